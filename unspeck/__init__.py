@@ -1,0 +1,33 @@
+"""Removes impulse damage from images and video.
+
+The names in ``__all__`` are the whole public API. Every module whose path holds a leading underscore is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from unspeck._errors import UnspeckError, UsageError
+
+if TYPE_CHECKING:
+    from unspeck.pipelines._api import Denoiser, denoise, denoise_stream, detect
+
+__version__ = "0.1.0"
+__all__ = ["Denoiser", "UnspeckError", "UsageError", "denoise", "denoise_stream", "detect"]
+
+# Loaded on first use, so that `unspeck --help` does not wait for numba.
+_HOMES = {
+    "Denoiser": "unspeck.pipelines._api",
+    "denoise": "unspeck.pipelines._api",
+    "denoise_stream": "unspeck.pipelines._api",
+    "detect": "unspeck.pipelines._api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'unspeck' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

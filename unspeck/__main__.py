@@ -1,0 +1,3 @@
+from unspeck.cli import main
+
+main()

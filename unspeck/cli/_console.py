@@ -1,0 +1,19 @@
+"""Messages to the user, on standard error."""
+
+import sys
+
+
+def say(message: str) -> None:
+    """One line. Control characters in a path or stream name are shown, not obeyed."""
+    shown = "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
+    print(shown, file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    say(f"unspeck: warning: {message}")
+
+
+def announce_compiling() -> None:
+    from unspeck.filters._jit import on_first_compile
+
+    on_first_compile(lambda: say("Compiling filters for this CPU; later runs start at once."))

@@ -1,0 +1,1 @@
+"""Private. Pictures in, pictures out, with no I/O and no clock."""

@@ -1,0 +1,1 @@
+"""The presets, and the stages that find damage unaided."""

@@ -1,0 +1,115 @@
+"""Canvases: planes with a margin, so that kernels need no code for borders or for the end of a row.
+
+A kernel may read MARGIN samples beyond every edge, and may read or write whole vectors that start inside a row.
+"""
+
+import collections
+import weakref
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from unspeck.filters._jit import inline, kernel
+from unspeck.filters._picture import Plane
+from unspeck.filters._vector import BLOCK, load_block, reverse, sample, store
+
+MARGIN = BLOCK
+_CACHE_LINE = 64
+_MOST_LANES = 64
+_SPARE_BYTES = 256 << 20
+_SPARE_BLOCKS = 96
+
+
+class _Block(bytearray):
+    """The memory under a canvas."""
+
+
+# Fresh pages cost more than most filters do, so memory is reused. A deque's single operations are atomic, which
+# spares a lock that a finaliser could deadlock on.
+_spare: collections.deque[_Block] = collections.deque(maxlen=_SPARE_BLOCKS)
+
+
+def _take(size: int) -> _Block:
+    for _ in range(len(_spare)):
+        try:
+            block = _spare.pop()
+        except IndexError:
+            break
+        if len(block) == size:
+            return block
+        _spare.appendleft(block)
+    if sum(map(len, _spare.copy())) + size > _SPARE_BYTES:
+        _spare.clear()
+    return _Block(size)
+
+
+def blank(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
+    """A canvas with undefined contents."""
+    height, width = shape
+    itemsize = np.dtype(dtype).itemsize
+    lines = 1 + -(-(width + _MOST_LANES + MARGIN) * itemsize // _CACHE_LINE)
+    stride = (lines | 1) * _CACHE_LINE  # an odd number of lines keeps a column out of a single cache set
+    rows = height + 2 * MARGIN
+    block = _take(rows * stride + _CACHE_LINE)
+    offset = -np.frombuffer(block, np.uint8).ctypes.data % _CACHE_LINE
+    whole: Any = np.ndarray((rows, stride // itemsize), dtype, block, offset)
+    weakref.finalize(whole, _spare.append, block).atexit = False
+    left = _CACHE_LINE // itemsize
+    return whole[MARGIN : MARGIN + height, left : left + width]
+
+
+def blank_like(plane: Plane) -> Plane:
+    return blank(plane.shape, plane.dtype)
+
+
+def zeros(shape: tuple[int, ...], dtype: DTypeLike = np.uint8) -> Plane:
+    """A canvas of zeros, margin included."""
+    canvas = blank(shape, dtype)
+    np.asarray(canvas.base).fill(0)
+    return canvas
+
+
+def copy(plane: Plane) -> Plane:
+    """Any two-dimensional array as a new canvas with a mirrored margin."""
+    canvas = blank_like(plane)
+    np.copyto(canvas, plane)
+    return mirror(canvas)
+
+
+def is_canvas(plane: Plane) -> bool:
+    return isinstance(getattr(plane.base, "base", None), _Block)
+
+
+def mirror(canvas: Plane) -> Plane:
+    """Fill the margin by reflection about the edge samples, as numpy's "reflect" padding does."""
+    _mirror(canvas)
+    return canvas
+
+
+@inline
+def reflect(index: int, size: int) -> int:
+    """The index inside 0..size-1 that mirrors `index`."""
+    if 0 <= index < size:
+        return index
+    period = max(2 * size - 2, 1)
+    folded = index % period
+    return min(folded, period - folded)
+
+
+@kernel
+def _mirror(canvas: Plane) -> None:
+    height, width = canvas.shape
+    for y in range(height):
+        if width > MARGIN:
+            store(canvas, y, -MARGIN, reverse(load_block(canvas, y, 1)))
+            store(canvas, y, width, reverse(load_block(canvas, y, width - 1 - MARGIN)))
+        else:
+            for reach in range(1, MARGIN + 1):
+                for x in (-reach, width - 1 + reach):
+                    store(canvas, y, x, sample(canvas, y, reflect(x, width)))
+    for reach in range(1, MARGIN + 1):
+        for y in (-reach, height - 1 + reach):
+            source = reflect(y, height)
+            for x in range(-MARGIN, width + MARGIN, BLOCK):
+                store(canvas, y, x, load_block(canvas, source, x))

@@ -1,0 +1,71 @@
+"""How kernels are compiled and cached."""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, event
+
+Compiled = Callable[..., Any]
+
+
+def kernel(function: Callable[..., Any]) -> Compiled:
+    """Compile a function that Python calls. It is serial, releases the GIL and is cached on disk."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # no writable folder anywhere: compile on every run
+        compiled._cache = _Cache(function)
+    return compiled
+
+
+def step(function: Callable[..., Any]) -> Compiled:
+    """Compile a sizeable function that only kernels call."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+def inline(function: Callable[..., Any]) -> Compiled:
+    """Compile a small function into each kernel that calls it."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(function)
+
+
+def on_first_compile(notify: Callable[[], None]) -> None:
+    """Call `notify` once, when a kernel is missing from the cache."""
+    once = functools.cache(notify)
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            once()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
+class _Cache(caching.FunctionCache):
+    """numba watches only a kernel's own file, but a kernel also holds code from the modules that it imports."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return (*super()._index_key(signature, codegen), _imported_source_digest(self._py_func.__module__))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk must not stop the filter
+            super().save_overload(signature, compiled)
+
+
+@functools.cache
+def _imported_source_digest(module: str) -> str:
+    found, pending = {module}, [module]
+    while pending:
+        for value in vars(sys.modules[pending.pop()]).values():
+            home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
+            if isinstance(home, str) and home.startswith(f"{__package__}.") and home not in found:
+                found.add(home)
+                pending.append(home)
+    sources = (Path(sys.modules[name].__file__ or "").read_bytes() for name in sorted(found))
+    return hashlib.sha256(b"".join(sources)).hexdigest()

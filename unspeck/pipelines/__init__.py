@@ -1,0 +1,1 @@
+"""Private. Frames, where they come from and go to, and what is measured on the way."""

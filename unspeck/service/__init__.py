@@ -1,0 +1,1 @@
+"""Private. The live service: ZeroMQ, workers, HTTP and the dashboard."""
