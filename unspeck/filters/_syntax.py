@@ -96,7 +96,7 @@ def _value(label: str, text: str, kind: type, rule: Option, read_map: MapReader 
         raise UsageError(f"{label} must be {expected}, not {text!r}") from None
     if rule.choices and value not in rule.choices:
         raise UsageError(f"{label} must be one of {', '.join(map(str, rule.choices))}, not {text!r}")
-    if rule.least is not None and not rule.least <= value <= rule.most:
+    if rule.least is not None and rule.most is not None and not rule.least <= value <= rule.most:
         raise UsageError(f"{label} must be from {rule.least} to {rule.most}, not {text}")
     return value
 

@@ -65,7 +65,7 @@ def _views(video: av.VideoFrame) -> list[Plane]:
     step = 2 if layout.planar.startswith("ya") else 1
     views: list[Plane] = []
     for plane in video.planes:
-        rows = np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)  # type: ignore[arg-type]
+        rows = np.frombuffer(memoryview(plane), dtype).reshape(plane.height, -1)
         rows = rows[::-1] if plane.line_size < 0 else rows
         views += [rows[:, first : plane.width * step : step] for first in range(step)]
     return [views[2], *views[:2], *views[3:]] if layout.model == "rgb" else views
