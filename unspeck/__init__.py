@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 from unspeck._errors import UnspeckError, UsageError
 
 if TYPE_CHECKING:
+    from unspeck import metrics
     from unspeck.pipelines._api import Denoiser, denoise, denoise_stream, detect
 
 __version__ = "0.1.0"
-__all__ = ["Denoiser", "UnspeckError", "UsageError", "denoise", "denoise_stream", "detect"]
+__all__ = ["Denoiser", "UnspeckError", "UsageError", "denoise", "denoise_stream", "detect", "metrics"]
 
 # Loaded on first use, so that `unspeck --help` does not wait for numba.
 _HOMES = {
@@ -24,6 +25,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "metrics":
+        return importlib.import_module("unspeck.metrics")
     if name not in _HOMES:
         raise AttributeError(f"module 'unspeck' has no attribute {name!r}")
     return getattr(importlib.import_module(_HOMES[name]), name)
