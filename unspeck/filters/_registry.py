@@ -15,9 +15,12 @@ _HOMES = {
     "auto": "_blind.presets:Auto",
     # Temporal medians
     # The papers' methods
+    "iric": "_papers.iric:Iric",
     # The papers' baselines
     # Detectors
+    "find-levels": "_detectors.levels:FindLevels",
     # Fills
+    "fill-left": "_fills.left:FillLeft",
 }
 
 

@@ -329,6 +329,17 @@ def reverse(emit: _Emitter, vector: Any) -> Any:
     return emit.ir.shuffle_vector(vector, vector, ir.VectorType(_I32, lanes)(list(reversed(range(lanes)))))
 
 
+@_primitive(lambda vector, gaps, first: vector)
+def carry_right(emit: _Emitter, vector: Any, gaps: Any, first: Any) -> Any:
+    """`carry_right(vector, gaps, first)`: each gap takes the nearest other lane to its left, or else `first`."""
+    lanes = emit.result.lanes
+    for doubling in range(lanes.bit_length() - 1):
+        sources = ir.VectorType(_I32, lanes)([max(lane - (1 << doubling), 0) for lane in range(lanes)])
+        vector = emit.ir.select(gaps, emit.ir.shuffle_vector(vector, vector, sources), vector)
+        gaps = emit.ir.and_(gaps, emit.ir.shuffle_vector(gaps, gaps, sources))
+    return emit.ir.select(gaps, emit.broadcast(first, emit.types[2], emit.result), vector)
+
+
 @_primitive(lambda like: like.of(types.int32))
 def lane_index(emit: _Emitter, like: Any) -> Any:
     """`lane_index(like)`: 0, 1, 2… `lane_index(v) < width - x` leaves out the lanes past the end of a row."""

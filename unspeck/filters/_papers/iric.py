@@ -1,0 +1,40 @@
+"""Impulse-noise removal by impulse classification."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unspeck.filters._detectors.levels import Levels, LevelTest, at_level
+from unspeck.filters._fills.left import copy_left_in_row
+from unspeck.filters._jit import kernel
+from unspeck.filters._passes import plane_from
+from unspeck.filters._picture import Plane, Scale
+from unspeck.filters._sources import kulkarni
+from unspeck.filters._stage import PlaneFilter
+from unspeck.filters._vector import LANES, load, sort, store, where, window3
+
+
+@kernel
+def _iric(top: int, bottom: int, out: Plane, plane: Plane, levels: Levels) -> None:
+    still_noisy = np.empty((1, plane.shape[1] + LANES), np.uint8)
+    for y in range(top, bottom):
+        for x in range(0, plane.shape[1], LANES):
+            centre = load(plane, y, x)
+            result = where(at_level(centre, levels), sort(window3(plane, y, x))[4], centre)
+            store(out, y, x, result)
+            store(still_noisy, 0, x, at_level(result, levels))
+        copy_left_in_row(out, y, still_noisy, 0)
+
+
+@dataclass
+class Iric(LevelTest, PlaneFilter):
+    """Replaces an impulse with the 3x3 median, or with its left neighbour if that median is an impulse too.
+
+    Departure: the left neighbour is taken from the output; the input's, as printed, is often an impulse itself.
+    """
+
+    suits = "salt-and-pepper up to 50%"
+    source = kulkarni("3.5")
+
+    def filter(self, plane: Plane, scale: Scale) -> Plane:
+        return plane_from(_iric, plane, self.levels(scale))
