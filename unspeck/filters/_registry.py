@@ -14,13 +14,22 @@ _HOMES = {
     # Presets and their stages
     "auto": "_blind.presets:Auto",
     # Temporal medians
+    "tmedian": "_temporal.tmedian:TemporalMedian",
+    "mc-median": "_temporal.mc_median:CompensatedMedian",
     # The papers' methods
     "iric": "_papers.iric:Iric",
+    "asf1": "_papers.asf:Asf1",
+    "asf2": "_papers.asf:Asf2",
+    "tree": "_papers.tree:Tree",
     # The papers' baselines
     # Detectors
     "find-levels": "_detectors.levels:FindLevels",
+    "find-tree": "_detectors.tree:FindTree",
     # Fills
     "fill-left": "_fills.left:FillLeft",
+    "fill-nearest": "_fills.nearest:FillNearest",
+    "fill-adaptive": "_fills.growing:FillAdaptive",
+    "fill-edge": "_fills.edge:FillEdge",
 }
 
 

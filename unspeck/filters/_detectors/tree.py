@@ -1,0 +1,81 @@
+"""The decision tree's three modules. The neighbours have the paper's names: a b c / d . e / f g h."""
+
+from dataclasses import dataclass
+
+from unspeck.filters._jit import inline, kernel
+from unspeck.filters._passes import mask_from
+from unspeck.filters._picture import Plane, Scale
+from unspeck.filters._sources import DECISION_TREE
+from unspeck.filters._stage import Detector, option
+from unspeck.filters._vector import LANES, Vec, distance, excess, sort, store, window3
+
+Window = tuple[Vec, ...]
+Pair = tuple[int, int]
+
+
+@inline
+def _isolation(window: Window, limits: Pair) -> tuple[Vec, Vec]:
+    """Decisions 1 and 2: whether the surroundings are uneven, and whether the centre stands apart from them."""
+    a, b, c, d, centre, e, f, g, h = window
+    top_least, top_most = min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
+    bottom_least, bottom_most = min(min(e, f), min(g, h)), max(max(e, f), max(g, h))
+    uneven = max(top_most - top_least, bottom_most - bottom_least) >= limits[0]
+    farthest = max(excess(centre, min(top_least, bottom_least)), excess(max(top_most, bottom_most), centre))
+    return uneven, farthest >= limits[1]
+
+
+@inline
+def _on_edge(one: Vec, centre: Vec, other: Vec, limits: Pair) -> Vec:
+    return (max(distance(one, centre), distance(other, centre)) < limits[0]) & (distance(one, other) < limits[1])
+
+
+@inline
+def _off_every_edge(window: Window, limits: Pair) -> Vec:
+    """Decision 3, of the fringe module."""
+    a, b, c, d, centre, e, f, g, h = window
+    diagonal = _on_edge(a, centre, h, limits) | _on_edge(c, centre, f, limits)
+    return ~(diagonal | _on_edge(b, centre, g, limits) | _on_edge(d, centre, e, limits))
+
+
+@inline
+def _dissimilar(window: Window, limits: Pair) -> Vec:
+    """Decision 4, of the similarity module."""
+    centre, ranked = window[4], sort(window)
+    beyond_ranks = max(excess(centre, ranked[5]), excess(ranked[3], centre)) >= limits[0]
+    return beyond_ranks | (distance(centre, ranked[4]) >= limits[1])
+
+
+@kernel
+def _flag(top: int, bottom: int, mask: Plane, plane: Plane, im: Pair, fm: Pair, sm: Pair, parallel: bool) -> None:
+    for y in range(top, bottom):
+        for x in range(0, plane.shape[1], LANES):
+            window = window3(plane, y, x)
+            uneven, isolated = _isolation(window, im)
+            off_edge, dissimilar = _off_every_edge(window, fm), _dissimilar(window, sm)
+            if parallel:
+                store(mask, y, x, (~uneven & isolated) | off_edge | dissimilar)
+            else:
+                store(mask, y, x, (~uneven & isolated) | (uneven & off_edge & dissimilar))
+
+
+@dataclass
+class TreeTest:
+    parallel: bool = option(False, "Flag what any one module flags, as printed, rather than follow the tree.")
+    im_a: int = option(20, "Isolation: a half window that spans this much is uneven.", 0, 255)
+    im_b: int = option(25, "Isolation: a centre this far from an even window is noise.", 0, 255)
+    fm_a: int = option(40, "Fringe: an edge's ends are nearer than this to the centre.", 0, 255)
+    fm_b: int = option(80, "Fringe: an edge's ends are nearer than this to each other.", 0, 255)
+    sm_a: int = option(15, "Similarity: a sample this far beyond the 4th or 6th of nine is suspect.", 0, 255)
+    sm_b: int = option(60, "Similarity: a centre this far from the median is suspect.", 0, 255)
+
+    def detect(self, plane: Plane, scale: Scale) -> Plane:
+        limits = [(self.im_a, self.im_b), (self.fm_a, self.fm_b), (self.sm_a, self.sm_b)]
+        return mask_from(_flag, plane, *(tuple(map(scale.from_8bit, pair)) for pair in limits), self.parallel)
+
+
+@dataclass
+class FindTree(TreeTest, Detector):
+    """Flags samples that are isolated, or on no edge and unlike their neighbours."""
+
+    suits = "random-valued up to 20%"
+    source = DECISION_TREE
