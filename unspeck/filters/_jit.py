@@ -29,8 +29,12 @@ def step(function: Callable[..., Any]) -> Compiled:
 
 
 def inline(function: Callable[..., Any]) -> Compiled:
-    """Compile a small function into each kernel that calls it."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(function)
+    """Compile a small function into each kernel that calls it. It cannot allocate or return an array.
+
+    That spares counting references to its arrays, which takes atomic instructions in the caller's inner loop.
+    """
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", forceinline=True, _nrt=False, **unwrapped)(function)
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

@@ -1,14 +1,14 @@
-"""Order statistics of windows too large for a sorting network.
+"""Order statistics of windows.
 
-The samples are listed in a scratch array, a vector to a row. A lane that should not see a sample holds the type's
-maximum there, which ranks last.
+The samples of a window too large for a sorting network are listed in a scratch array, a vector to a row. A lane that
+should not see a sample holds the type's maximum there, which ranks last.
 """
 
 import numpy as np
 
 from unspeck.filters._jit import inline, step
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import LANES, Vec, cast, load, splat, store, where
+from unspeck.filters._vector import LANES, Vec, cast, load, sort, splat, store, where
 
 MOST_RADIUS = 7
 """A larger window would overflow the count of an 8-bit lane."""
@@ -17,6 +17,14 @@ MEDIAN = 50
 
 
 @inline
+def median_of_nine(window: tuple[Vec, ...]) -> Vec:
+    """Sorting the three rows first takes two thirds of the work of a sorting network."""
+    top, middle, bottom = sort(window[:3]), sort(window[3:6]), sort(window[6:])
+    low, high = max(max(top[0], middle[0]), bottom[0]), min(min(top[2], middle[2]), bottom[2])
+    return sort((low, sort((top[1], middle[1], bottom[1]))[1], high))[1]
+
+
+@step
 def new_list(plane: Plane) -> Plane:
     return np.empty(((2 * MOST_RADIUS + 1) ** 2, LANES), plane.dtype)
 
@@ -26,7 +34,7 @@ def absent(like: Vec) -> Vec:
     return ~splat(0, like)
 
 
-@step
+@inline
 def list_window(listed: Plane, plane: Plane, y: int, x: int, radius: int) -> int:
     """List a whole window, and return its number of samples."""
     size = 0

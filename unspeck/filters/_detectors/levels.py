@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from unspeck._errors import UsageError
 from unspeck.filters._jit import inline, kernel
-from unspeck.filters._passes import mask_from
+from unspeck.filters._passes import mask_from, plane_from
 from unspeck.filters._picture import Plane, Scale
 from unspeck.filters._sources import kulkarni
 from unspeck.filters._stage import Detector, option
-from unspeck.filters._vector import LANES, Vec, load, store
+from unspeck.filters._vector import LANES, Vec, load, store, where
 
 Levels = tuple[int, int, int, int]
 """Impulses lie at or below the first, at or above the second, or exactly at one of the other two."""
@@ -17,7 +17,8 @@ Levels = tuple[int, int, int, int]
 @inline
 def at_level(samples: Vec, levels: Levels) -> Vec:
     low, high, black, white = levels
-    return (samples <= low) | (samples >= high) | (samples == black) | (samples == white)
+    # The subtraction wraps round, which joins the two ends of the range.
+    return (samples - high <= low - high) | (samples == black) | (samples == white)
 
 
 @kernel
@@ -25,6 +26,13 @@ def _flag(top: int, bottom: int, mask: Plane, plane: Plane, levels: Levels) -> N
     for y in range(top, bottom):
         for x in range(0, plane.shape[1], LANES):
             store(mask, y, x, at_level(load(plane, y, x), levels))
+
+
+@kernel
+def _zero(top: int, bottom: int, out: Plane, plane: Plane, levels: Levels) -> None:
+    for y in range(top, bottom):
+        for x in range(0, plane.shape[1], LANES):
+            store(out, y, x, where(at_level(load(plane, y, x), levels), 0, load(plane, y, x)))
 
 
 @dataclass
@@ -41,7 +49,7 @@ class LevelTest:
             raise UsageError(f"the impulse level high ({self.high}) must be above low ({self.low or 0})")
 
     def levels(self, scale: Scale) -> Levels:
-        low = min(self.low or 0, scale.peak)
+        low = min(self.low or 0, scale.peak - 1)
         high = min(self.high or scale.peak, scale.peak)
         black = scale.from_8bit(16) if scale.limited_luma and self.low is None else low
         white = scale.from_8bit(235) if scale.limited_luma and self.high is None else high
@@ -49,6 +57,10 @@ class LevelTest:
 
     def detect(self, plane: Plane, scale: Scale) -> Plane:
         return mask_from(_flag, plane, self.levels(scale))
+
+    def without_impulses(self, plane: Plane, scale: Scale) -> Plane:
+        """The plane with zero in place of each impulse. No other sample is zero."""
+        return plane_from(_zero, plane, self.levels(scale))
 
 
 @dataclass

@@ -11,6 +11,8 @@ from unspeck.filters._vector import LANES, Vec, distance, excess, sort, store, w
 
 Window = tuple[Vec, ...]
 Pair = tuple[int, int]
+Limits = tuple[Pair, ...]
+"""The two thresholds of the isolation, fringe and similarity modules."""
 
 
 @inline
@@ -45,17 +47,20 @@ def _dissimilar(window: Window, limits: Pair) -> Vec:
     return beyond_ranks | (distance(centre, ranked[4]) >= limits[1])
 
 
+@inline
+def is_noisy(window: Window, limits: Limits, parallel: bool) -> Vec:
+    uneven, isolated = _isolation(window, limits[0])
+    off_edge, dissimilar = _off_every_edge(window, limits[1]), _dissimilar(window, limits[2])
+    if parallel:
+        return (~uneven & isolated) | off_edge | dissimilar
+    return (~uneven & isolated) | (uneven & off_edge & dissimilar)
+
+
 @kernel
-def _flag(top: int, bottom: int, mask: Plane, plane: Plane, im: Pair, fm: Pair, sm: Pair, parallel: bool) -> None:
+def _flag(top: int, bottom: int, mask: Plane, plane: Plane, limits: Limits, parallel: bool) -> None:
     for y in range(top, bottom):
         for x in range(0, plane.shape[1], LANES):
-            window = window3(plane, y, x)
-            uneven, isolated = _isolation(window, im)
-            off_edge, dissimilar = _off_every_edge(window, fm), _dissimilar(window, sm)
-            if parallel:
-                store(mask, y, x, (~uneven & isolated) | off_edge | dissimilar)
-            else:
-                store(mask, y, x, (~uneven & isolated) | (uneven & off_edge & dissimilar))
+            store(mask, y, x, is_noisy(window3(plane, y, x), limits, parallel))
 
 
 @dataclass
@@ -68,9 +73,12 @@ class TreeTest:
     sm_a: int = option(15, "Similarity: a sample this far beyond the 4th or 6th of nine is suspect.", 0, 255)
     sm_b: int = option(60, "Similarity: a centre this far from the median is suspect.", 0, 255)
 
+    def limits(self, scale: Scale) -> Limits:
+        pairs = [(self.im_a, self.im_b), (self.fm_a, self.fm_b), (self.sm_a, self.sm_b)]
+        return tuple((scale.from_8bit(a), scale.from_8bit(b)) for a, b in pairs)
+
     def detect(self, plane: Plane, scale: Scale) -> Plane:
-        limits = [(self.im_a, self.im_b), (self.fm_a, self.fm_b), (self.sm_a, self.sm_b)]
-        return mask_from(_flag, plane, *(tuple(map(scale.from_8bit, pair)) for pair in limits), self.parallel)
+        return mask_from(_flag, plane, self.limits(scale), self.parallel)
 
 
 @dataclass

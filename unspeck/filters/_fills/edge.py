@@ -48,22 +48,14 @@ def _flatter(best: Direction, rival: Direction) -> Direction:
 
 
 @inline
-def _estimate(window: tuple[Vec, ...], spread: int) -> Vec:
+def along_edge(window: tuple[Vec, ...], spread: int) -> Vec:
     a, b, c, d, _, e, f, g, h = window
     ranked = sort(window)
-    least, most = excess(ranked[3], spread), add_saturating(ranked[5], spread)
-    bad_a, bad_b, bad_c, bad_d = (
-        (a < least) | (a > most),
-        (b < least) | (b > most),
-        (c < least) | (c > most),
-        (d < least) | (d > most),
-    )
-    bad_e, bad_f, bad_g, bad_h = (
-        (e < least) | (e > most),
-        (f < least) | (f > most),
-        (g < least) | (g > most),
-        (h < least) | (h > most),
-    )
+    least = excess(ranked[3], spread)
+    span = add_saturating(ranked[5], spread) - least
+    # A sample below `least` wraps round to above `span`.
+    bad_a, bad_b, bad_c, bad_d = a - least > span, b - least > span, c - least > span, d - least > span
+    bad_e, bad_f, bad_g, bad_h = e - least > span, f - least > span, g - least > span, h - least > span
     best = (absent(a), _mean_of_four(a, b, b, c))
     best = _flatter(best, _direction(d, h, a, e, bad_d | bad_h | bad_a | bad_e))
     best = _flatter(best, _direction(a, g, b, h, bad_a | bad_g | bad_b | bad_h))
@@ -82,12 +74,8 @@ def _fill(top: int, bottom: int, out: Plane, plane: Plane, mask: Plane, spread: 
         for x in range(0, plane.shape[1], LANES):
             result, flagged = load(plane, y, x), load(mask, y, x) != 0
             if lane_bits(flagged):
-                result = where(flagged, _estimate(window3(plane, y, x), spread), result)
+                result = where(flagged, along_edge(window3(plane, y, x), spread), result)
             store(out, y, x, result)
-
-
-def fill_edge(plane: Plane, mask: Plane, spread: int) -> Plane:
-    return plane_from(_fill, plane, mask, spread)
 
 
 @dataclass
@@ -100,4 +88,4 @@ class FillEdge(Fill):
     spread: int = option(15, "A neighbour more than this beyond the 4th or 6th of nine is an outlier.", 0, 255)
 
     def fill(self, plane: Plane, mask: Plane, scale: Scale) -> Plane:
-        return fill_edge(plane, mask, scale.from_8bit(self.spread))
+        return plane_from(_fill, plane, mask, scale.from_8bit(self.spread))

@@ -14,7 +14,7 @@ from unspeck.filters._picture import Plane, Scale
 from unspeck.filters._ranking import MEDIAN, MOST_RADIUS, absent, new_list, trimmed_mean
 from unspeck.filters._sources import kulkarni
 from unspeck.filters._stage import Fill, option
-from unspeck.filters._vector import LANES, lane_bits, lane_index, load, splat, store, where
+from unspeck.filters._vector import LANES, lane_bits, load, splat, store, where
 
 _NEVER = 255
 
@@ -24,11 +24,10 @@ def _fill(
     top: int, bottom: int, out: Plane, unfilled: Plane, plane: Plane, mask: Plane, needs: Plane, trim: int
 ) -> None:
     listed = new_list(plane)
-    width = plane.shape[1]
     for y in range(top, bottom):
-        for x in range(0, width, LANES):
+        for x in range(0, plane.shape[1], LANES):
             result = load(plane, y, x)
-            growing = (load(mask, y, x) != 0) & (lane_index(result) < width - x)
+            growing = load(mask, y, x) != 0
             count = splat(0, result)
             size = radius = 0
             while lane_bits(growing) and radius < len(needs):

@@ -29,12 +29,11 @@ class Asf1(LevelTest, PlaneFilter):
     squares: bool = option(False, "Grow whole squares, up to 15x15, as printed. Slower and a little softer.")
 
     def filter(self, plane: Plane, scale: Scale) -> Plane:
+        if not self.squares:
+            return fill_nearest(plane, self.without_impulses(plane, scale), self.clean, self.trim, self.radius)
         mask = self.detect(plane, scale)
-        if self.squares:
-            return fill_growing(plane, mask, enough_clean(self.clean, mask, min(self.radius, MOST_RADIUS)), self.trim)[
-                0
-            ]
-        return fill_nearest(plane, mask, self.clean, self.trim, self.radius)
+        needs = enough_clean(self.clean, mask, min(self.radius, MOST_RADIUS))
+        return fill_growing(plane, mask, needs, self.trim)[0]
 
 
 @dataclass
@@ -54,8 +53,7 @@ class Asf2(LevelTest, PlaneFilter):
     squares: bool = option(False, "Grow whole squares until half is clean, as printed. Slower and softer.")
 
     def filter(self, plane: Plane, scale: Scale) -> Plane:
-        mask = self.detect(plane, scale)
-        if self.squares:
-            needs = half_clean(min(self.radius, 3), search=min(self.radius, MOST_RADIUS))
-            return fill_growing(plane, mask, needs, self.trim)[0]
-        return fill_nearest(plane, mask, self.clean, self.trim, self.radius)
+        if not self.squares:
+            return fill_nearest(plane, self.without_impulses(plane, scale), self.clean, self.trim, self.radius)
+        needs = half_clean(min(self.radius, 3), search=min(self.radius, MOST_RADIUS))
+        return fill_growing(plane, self.detect(plane, scale), needs, self.trim)[0]

@@ -9,9 +9,10 @@ from unspeck.filters._fills.left import copy_left_in_row
 from unspeck.filters._jit import kernel
 from unspeck.filters._passes import plane_from
 from unspeck.filters._picture import Plane, Scale
+from unspeck.filters._ranking import median_of_nine
 from unspeck.filters._sources import kulkarni
 from unspeck.filters._stage import PlaneFilter
-from unspeck.filters._vector import LANES, load, sort, store, where, window3
+from unspeck.filters._vector import LANES, load, store, where, window3
 
 
 @kernel
@@ -20,7 +21,7 @@ def _iric(top: int, bottom: int, out: Plane, plane: Plane, levels: Levels) -> No
     for y in range(top, bottom):
         for x in range(0, plane.shape[1], LANES):
             centre = load(plane, y, x)
-            result = where(at_level(centre, levels), sort(window3(plane, y, x))[4], centre)
+            result = where(at_level(centre, levels), median_of_nine(window3(plane, y, x)), centre)
             store(out, y, x, result)
             store(still_noisy, 0, x, at_level(result, levels))
         copy_left_in_row(out, y, still_noisy, 0)

@@ -2,11 +2,23 @@
 
 from dataclasses import dataclass
 
-from unspeck.filters._detectors.tree import TreeTest
-from unspeck.filters._fills.edge import fill_edge
+from unspeck.filters._detectors.tree import Limits, TreeTest, is_noisy
+from unspeck.filters._fills.edge import along_edge
+from unspeck.filters._jit import kernel
+from unspeck.filters._passes import plane_from
 from unspeck.filters._picture import Plane, Scale
 from unspeck.filters._sources import DECISION_TREE
 from unspeck.filters._stage import PlaneFilter, option
+from unspeck.filters._vector import LANES, store, where, window3
+
+
+@kernel
+def _repair(top: int, bottom: int, out: Plane, plane: Plane, limits: Limits, parallel: bool) -> None:
+    """`find-tree,fill-edge` in one pass, which sorts each window once."""
+    for y in range(top, bottom):
+        for x in range(0, plane.shape[1], LANES):
+            window = window3(plane, y, x)
+            store(out, y, x, where(is_noisy(window, limits, parallel), along_edge(window, limits[2][0]), window[4]))
 
 
 @dataclass
@@ -25,5 +37,5 @@ class Tree(TreeTest, PlaneFilter):
 
     def filter(self, plane: Plane, scale: Scale) -> Plane:
         for _ in range(self.passes):
-            plane = fill_edge(plane, self.detect(plane, scale), scale.from_8bit(self.sm_a))
+            plane = plane_from(_repair, plane, self.limits(scale), self.parallel)
         return plane
