@@ -13,6 +13,7 @@ from unspeck.cli._console import say
 # Each has a module `_NAME` with a function NAME.
 COMMANDS: list[str] = [
     # Files
+    "clean",
     # Live
     # Tools
 ]

@@ -5,7 +5,9 @@ import re
 from dataclasses import dataclass
 
 import av
+import av.filter
 import numpy as np
+from av.video.frame import PictureType
 from av.video.reformatter import ColorRange
 
 from unspeck._errors import UnspeckError
@@ -18,9 +20,12 @@ _PROPERTIES = ("pts", "duration", "colorspace", "color_range", "color_primaries"
 
 
 @dataclass(frozen=True)
-class _Layout:
+class Layout:
+    """What a pixel format holds, and the planar format that holds the same."""
+
     planar: str
     model: Model
+    chroma: str
     bits: int
     has_alpha: bool
 
@@ -34,7 +39,7 @@ def _planar_name(model: Model, chroma: str, bits: int, has_alpha: bool) -> str:
 
 
 @functools.cache
-def _layout(name: str) -> _Layout:
+def layout_of(name: str) -> Layout:
     described = av.VideoFormat(name, 16, 16)
     components = list(described.components)
     if not components:
@@ -42,10 +47,9 @@ def _layout(name: str) -> _Layout:
     has_alpha = described.has_palette or len(components) in (2, 4)
     model: Model = "rgb" if described.is_rgb or described.has_palette else "gray" if len(components) < 3 else "yuv"
     bits = min(16, max(8, *(component.bits for component in components)))
-    if _PLANAR.fullmatch(name):
-        return _Layout(name, model, bits, has_alpha)
     chroma = _CHROMA[16 // described.chroma_width(16), 16 // described.chroma_height(16)]
-    return _Layout(_planar_name(model, chroma, bits, has_alpha), model, bits, has_alpha)
+    planar = name if _PLANAR.fullmatch(name) else _planar_name(model, chroma, bits, has_alpha)
+    return Layout(planar, model, chroma, bits, has_alpha)
 
 
 def planar_format(frame: Frame) -> str:
@@ -60,7 +64,7 @@ def planar_format(frame: Frame) -> str:
 
 def _views(video: av.VideoFrame) -> list[Plane]:
     """The planes of a planar frame in the order of a picture, with alpha last."""
-    layout = _layout(video.format.name)
+    layout = layout_of(video.format.name)
     dtype = np.dtype(np.uint8 if layout.bits == 8 else np.uint16)
     step = 2 if layout.planar.startswith("ya") else 1
     views: list[Plane] = []
@@ -75,7 +79,7 @@ def frame_from_av(video: av.VideoFrame, *, still: bool = False) -> Frame:
     """A frame that shares the memory of `video` where its format is planar."""
     check_size(video.width, video.height, still=still)
     name = video.format.name
-    layout = _layout(name)
+    layout = layout_of(name)
     planes = _views(video if name == layout.planar else video.reformat(format=layout.planar))
     alpha = planes.pop() if layout.has_alpha else None
     # Unless tagged otherwise, YUV is limited range and gray and RGB are full.
@@ -85,16 +89,42 @@ def frame_from_av(video: av.VideoFrame, *, still: bool = False) -> Frame:
     return Frame(picture, alpha, pts=video.time, origin=video)
 
 
+def filtered(video: av.VideoFrame, *filters: str) -> av.VideoFrame | None:
+    """One frame after FFmpeg filters such as "setsar=4/3", which reach the properties that PyAV does not."""
+    graph = av.filter.Graph()
+    graph.threads = 1
+    source = graph.add(
+        "buffer",
+        f"video_size={video.width}x{video.height}:pix_fmt={video.format.name}:time_base={video.time_base or 1}"
+        f":colorspace={video.colorspace}:range={int(video.color_range)}",
+    )
+    graph.link_nodes(source, *(graph.add(*text.split("=", 1)) for text in filters), graph.add("buffersink"))
+    graph.vpush(video)
+    try:
+        return graph.vpull()
+    except BlockingIOError:
+        return None
+
+
+def _planar_like(origin: av.VideoFrame) -> av.VideoFrame:
+    """A frame to overwrite. Only a copy made by FFmpeg keeps the field order and side data such as captions."""
+    planar = layout_of(origin.format.name).planar
+    if not origin.interlaced_frame and not origin.side_data:
+        return av.VideoFrame(origin.width, origin.height, planar)
+    copy = filtered(origin.reformat(format=planar), "copy")
+    assert copy is not None
+    copy.pict_type = PictureType.NONE  # an encoder would take the decoded type as an order
+    return copy
+
+
 def av_from_frame(frame: Frame, *, planar: bool = False) -> av.VideoFrame:
-    """A new PyAV frame. It has the timing, colour tags and, unless `planar`, the format of the one it came from.
+    """A new PyAV frame. It has the timing, tags, side data and, unless `planar`, the format of the one it came from.
 
     Palette and Bayer frames cannot be rebuilt exactly, and always come back as planar RGB.
     """
     picture = frame.picture
     origin = frame.origin if isinstance(frame.origin, av.VideoFrame) else None
-    video = av.VideoFrame(
-        picture.width, picture.height, _layout(origin.format.name).planar if origin else planar_format(frame)
-    )
+    video = _planar_like(origin) if origin else av.VideoFrame(picture.width, picture.height, planar_format(frame))
     planes = picture.planes if frame.alpha is None else (*picture.planes, frame.alpha)
     for view, plane in zip(_views(video), planes, strict=True):
         np.copyto(view, plane)

@@ -1,0 +1,90 @@
+"""`unspeck clean`."""
+
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from unspeck.cli import _file_options as file_options
+from unspeck.cli import _options as options
+from unspeck.cli._console import announce_compiling, say, warn
+from unspeck.cli._long_runs import DAMAGED_INPUT, progress_bar, stopping_cleanly
+
+if TYPE_CHECKING:
+    from unspeck.pipelines._cleaning import Tally
+
+_PART = "Seconds or [HH:]MM:SS."
+
+
+def clean(
+    source: Annotated[
+        str, typer.Argument(metavar="IN", help="A video, a still, a sequence (folder, glob or %04d), or - for y4m.")
+    ],
+    output: Annotated[str, typer.Argument(metavar="OUT", help="Likewise; its extension chooses the format.")],
+    filter: options.Filter = "auto",
+    view: options.View = "clean",
+    start: Annotated[str | None, typer.Option(metavar="TIME", help=f"Skip this much. {_PART}")] = None,
+    duration: Annotated[str | None, typer.Option(metavar="TIME", help=f"Clean only this much. {_PART}")] = None,
+    stream: Annotated[int, typer.Option(min=0, help="Which video stream to clean; the others are copied.")] = 0,
+    fps: Annotated[
+        str | None, typer.Option(metavar="RATE", help="Frame rate of an input without timestamps.", show_default="25")
+    ] = None,
+    codec: file_options.Codec = None,
+    crf: file_options.Crf = None,
+    preset: file_options.Preset = None,
+    lossless: file_options.Lossless = False,
+    reference: Annotated[
+        str | None, typer.Option(metavar="CLEAN", help="The same footage without damage; gives a true PSNR.")
+    ] = None,
+    noise: options.Noise = None,
+    seed: options.Seed = 0,
+    metrics: options.Metrics = None,
+    stats: Annotated[str | None, typer.Option(metavar="FILE.jsonl", help="Write a record for each frame.")] = None,
+    threads: options.Threads = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Repair a video or a still, and keep all else that the file holds.
+
+    Exit status: 0 done, 1 failed, 2 wrong usage, 3 done but the input was cut short or corrupt.
+    """
+    with stopping_cleanly():
+        from unspeck.pipelines._cleaning import Cleaning, clean_file
+        from unspeck.pipelines._files.codecs import Encoding
+        from unspeck.pipelines._files.findings import Findings
+        from unspeck.pipelines._files.source import parse_selection
+
+        cleaning = Cleaning(
+            filter=filter,
+            reference=reference,
+            noise=noise,
+            seed=seed,
+            metrics=metrics,
+            stats=stats,
+            view=view,
+            selection=parse_selection(start, duration, stream, fps),
+            encoding=Encoding(codec, crf, preset, lossless),
+            threads=threads,
+            overwrite=overwrite,
+        )
+        announce_compiling()
+        findings, began = Findings(), time.monotonic()
+        with progress_bar("frames") as progress:
+            tally = clean_file(source, output, cleaning, findings, progress)
+    for message in findings.warnings + findings.faults:
+        warn(message)
+    say(_summary(output, tally, time.monotonic() - began))
+    if findings.faults:
+        raise typer.Exit(DAMAGED_INPUT)
+
+
+def _summary(output: str, tally: "Tally", seconds: float) -> str:
+    frames = "1 frame" if tally.frames == 1 else f"{tally.frames} frames"
+    parts = [
+        f"{frames} in {seconds:.1f} s ({tally.frames / seconds:.1f} fps)",
+        f"{tally.repaired_share:.3%} of pixels repaired",
+    ]
+    if tally.damage:
+        parts[-1] += f" ({', '.join(tally.damage)})"
+    if tally.errors:
+        parts.append(f"PSNR {tally.psnr('psnr'):.2f} dB (input {tally.psnr('psnr_in'):.2f} dB)")
+    return f"{'standard output' if output == '-' else output}: {', '.join(parts)}"

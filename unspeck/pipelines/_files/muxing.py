@@ -1,0 +1,102 @@
+"""Writes a video file: the cleaned stream, with all else that its source held."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import av
+from PIL import Image
+
+from unspeck._errors import UsageError
+from unspeck.pipelines._files.companions import Companions
+from unspeck.pipelines._files.encoder import Encoder
+from unspeck.pipelines._files.findings import Findings
+from unspeck.pipelines._files.losses import warn_of_traits
+from unspeck.pipelines._files.track import Track, stream_tags
+from unspeck.pipelines._files.video_source import VideoSource
+
+_TAGGED_MUXERS = ("mp4", "mov", "matroska", "webm")
+_SELF_DESCRIBING = ("libx264", "libx264rgb", "libx265")
+
+
+def write_video(
+    packets: Callable[[av.VideoCodecContext], Iterable[av.Packet]],
+    path: Path,
+    suffix: str,
+    encoder: Encoder,
+    source: VideoSource | None,
+    findings: Findings,
+) -> None:
+    """`packets` is given the open encoder of the output's stream, and yields what goes into that stream."""
+    container = encoder.container
+    warn_of_traits(encoder.traits, encoder.choice.format, _kept(encoder), suffix, findings)
+    options = container.options | _loop_option(source, container.muxer)
+    with contextlib.ExitStack() as stack:
+        output = av.open(
+            f"file:{os.fspath(path)}",
+            "w",
+            container.muxer,
+            container_options=options,
+            metadata_errors="surrogateescape",
+        )
+        stack.callback(_abandon, output)
+        companions = None
+        if source is not None and source.can_reopen:
+            companions = stack.enter_context(contextlib.closing(Companions(source, output, encoder, suffix, findings)))
+            companions.add_streams(before_video=True)
+        stream = _add_video(output, encoder, suffix)
+        if companions:
+            stream.metadata.update(stream_tags(companions.video, encoded=True))
+            stream.disposition = companions.video.disposition
+            companions.add_streams(before_video=False)
+        track = Track(output, stream)
+        for packet in packets(stream.codec_context):
+            if companions:
+                companions.copy_until(float((packet.dts or 0) * encoder.time_base))
+            track.write(packet)
+        if companions:
+            companions.finish()
+        output.close()
+
+
+def _abandon(output: av.container.OutputContainer) -> None:
+    with contextlib.suppress(av.FFmpegError):  # the first error is the one to report
+        output.close()
+
+
+def _add_video(output: av.container.OutputContainer, encoder: Encoder, suffix: str) -> av.VideoStream:
+    try:
+        stream = output.add_stream(encoder.name, encoder.traits.rate, time_base=encoder.time_base)
+    except ValueError:
+        raise UsageError(f"{suffix} cannot hold {encoder.name} video; .mkv can") from None
+    assert isinstance(stream, av.VideoStream)
+    encoder.configure(stream.codec_context)
+    if encoder.name == "libx265" and encoder.container.muxer in ("mp4", "mov"):
+        stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the default tag
+    if "rotation" in encoder.container.holds:
+        stream.set_display_matrix(encoder.traits.display_matrix)
+    return stream
+
+
+def _kept(encoder: Encoder) -> set[str]:
+    muxer, kept = encoder.container.muxer, set(encoder.container.holds)
+    if encoder.name in _SELF_DESCRIBING:
+        kept |= {"pixel aspect", "HDR colour tags", "HDR10 metadata", "closed captions"}
+    if muxer in _TAGGED_MUXERS:
+        kept |= {"HDR colour tags", "field order"} - ({"field order"} if muxer == "webm" else set())
+    if muxer in ("mp4", "mov") or encoder.name in ("ffv1", "mpeg2video", "mpeg4", "mjpeg", "png", "apng"):
+        kept.add("pixel aspect")
+    if encoder.name in ("libx264", "libx264rgb", "ffv1", "mpeg2video", "mpeg4"):
+        kept.add("field order")
+    if encoder.name == "mpeg2video":
+        kept.add("closed captions")
+    return kept
+
+
+def _loop_option(source: VideoSource | None, muxer: str) -> dict[str, str]:
+    """PyAV does not show how often a GIF repeats."""
+    if source is None or not source.can_reopen or not muxer == source.format_name == "gif":
+        return {}
+    with Image.open(source.paths[0]) as image:
+        return {"loop": str(image.info.get("loop", -1))}
