@@ -17,6 +17,8 @@ class Stats(msgspec.Struct, kw_only=True):
     stream: str
     seq: int
     pts: float | None
+    captured: float | None = None
+    filter: str | None = None
     latency_ms: float
     stages_ms: dict[str, float]
     deadline_ms: float | None = None
@@ -41,6 +43,7 @@ def stats_of(frame: Frame, *, deadline_ms: float | None = None, dropped: int = 0
         stream=frame.stream,
         seq=frame.seq,
         pts=frame.pts,
+        captured=round(time.time() - latency_ms / 1e3, 6),
         latency_ms=round(latency_ms, 3),
         stages_ms={stage: round(ms, 3) for stage, ms in frame.stages_ms.items()},
         deadline_ms=deadline_ms,
