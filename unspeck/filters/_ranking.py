@@ -8,7 +8,7 @@ import numpy as np
 
 from unspeck.filters._jit import inline, step
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import LANES, Vec, cast, load, sort, splat, store, where
+from unspeck.filters._vector import LANES, Vec, cast, excess, load, sort, splat, store, where
 
 MOST_RADIUS = 7
 """A larger window would overflow the count of an 8-bit lane."""
@@ -22,6 +22,15 @@ def median_of_nine(window: tuple[Vec, ...]) -> Vec:
     top, middle, bottom = sort(window[:3]), sort(window[3:6]), sort(window[6:])
     low, high = max(max(top[0], middle[0]), bottom[0]), min(min(top[2], middle[2]), bottom[2])
     return sort((low, sort((top[1], middle[1], bottom[1]))[1], high))[1]
+
+
+@inline
+def ranked_distance(ranked: tuple[Vec, ...], origin: Vec, rank: int) -> Vec:
+    """One rank of the distances from `origin` to sorted samples: the reach of the tightest run that is long enough."""
+    reach = absent(origin)
+    for first in range(len(ranked) - rank):
+        reach = min(reach, max(excess(origin, ranked[first]), excess(ranked[first + rank], origin)))
+    return reach
 
 
 @step

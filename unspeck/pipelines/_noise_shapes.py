@@ -1,6 +1,7 @@
 """Test damage with a shape, as analog links, tape and film leave it. It spares the chroma of YUV."""
 
 import math
+from typing import Any
 
 import cv2
 import numpy as np
@@ -71,7 +72,7 @@ def _level(picture: Picture, rng: np.random.Generator) -> int:
     return picture.scale(0).peak if rng.random() < 0.5 else 0
 
 
-def _paint(picture: Picture, rng: np.random.Generator, area: tuple[int | slice, ...]) -> None:
+def _paint(picture: Picture, rng: np.random.Generator, area: tuple[Any, ...]) -> None:
     level = _level(picture, rng)
     for plane in _lit_planes(picture):
         plane[area] = level

@@ -1,0 +1,21 @@
+"""The decision-based adaptive median and mean."""
+
+from dataclasses import dataclass
+
+from unspeck.filters._detectors.levels import LevelTest
+from unspeck.filters._fills.median_or_mean import MedianOrMean
+from unspeck.filters._papers.switching import SwitchingFilter
+from unspeck.filters._sources import SATPATHY
+
+
+@dataclass
+class Ndb(MedianOrMean, LevelTest, SwitchingFilter):
+    """Repairs black and white dots, lines, bands and blotches with a median, or a mean where they are dense.
+
+    The paper follows it with a motion-compensated temporal median for video: `ndb,mc-median`.
+
+    Departure: where 5x5 holds nothing clean, for which the paper has no rule, the output to the left is copied.
+    """
+
+    suits = "salt-and-pepper, lines, bands and blotches"
+    source = SATPATHY
