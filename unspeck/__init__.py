@@ -11,13 +11,16 @@ from unspeck._errors import UnspeckError, UsageError
 if TYPE_CHECKING:
     from unspeck import metrics
     from unspeck.pipelines._api import Denoiser, denoise, denoise_stream, detect
+    from unspeck.service._client import Sender, Subscriber
 
 __version__ = "0.1.0"
-__all__ = ["Denoiser", "UnspeckError", "UsageError", "denoise", "denoise_stream", "detect", "metrics"]
+__all__ = ["Denoiser", "Sender", "Subscriber", "UnspeckError", "UsageError", "denoise", "denoise_stream", "detect", "metrics"]
 
 # Loaded on first use, so that `unspeck --help` does not wait for numba.
 _HOMES = {
     "Denoiser": "unspeck.pipelines._api",
+    "Sender": "unspeck.service._client",
+    "Subscriber": "unspeck.service._client",
     "denoise": "unspeck.pipelines._api",
     "denoise_stream": "unspeck.pipelines._api",
     "detect": "unspeck.pipelines._api",

@@ -15,6 +15,13 @@ COMMANDS: list[str] = [
     # Files
     "clean",
     # Live
+    "demo",
+    "serve",
+    "watch",
+    "send",
+    "worker",
+    "profile",
+    "keygen",
     # Tools
 ]
 

@@ -3,10 +3,14 @@
 import sys
 
 
+def printable(text: str) -> str:
+    """Control characters in a path or stream name are shown, not obeyed."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
 def say(message: str) -> None:
-    """One line. Control characters in a path or stream name are shown, not obeyed."""
-    shown = "".join(char if char.isprintable() else repr(char)[1:-1] for char in message)
-    print(shown, file=sys.stderr, flush=True)
+    """One line."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:

@@ -1,0 +1,52 @@
+import contextlib
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from unspeck.cli import _live, _options
+from unspeck.cli._console import announce_compiling, say
+
+_PICTURE = Path("unspeck-demo.png")
+
+
+def demo(
+    filter: _options.Filter = "auto",
+    noise: _options.Noise = "spn:0.2",
+    seconds: Annotated[float, typer.Option(min=0, help="How long to run.")] = 5,
+    keep_running: Annotated[
+        bool, typer.Option("--keep-running", help="Run until Ctrl-C, to explore the dashboard.")
+    ] = False,
+    http: _live.Http = None,
+    publish: Annotated[
+        str | None,
+        typer.Option(metavar="ENDPOINT", help="Where subscribers connect.", show_default="tcp://127.0.0.1:5470"),
+    ] = None,
+) -> None:
+    """See it work: damaged footage through the live service. Writes unspeck-demo.png."""
+    with _live.live_command() as stop:
+        from unspeck.cli._ticker import Ticker
+        from unspeck.pipelines._atomic import atomic_output
+        from unspeck.service._config import build_config
+        from unspeck.service._demo_footage import DEMO_SOURCE, before_and_after
+        from unspeck.service._service import Service
+
+        announce_compiling()
+        config = build_config([DEMO_SOURCE], filter=filter, noise=noise, http=http, publish=publish)
+        with Service(config) as service, contextlib.closing(service.subscribe()) as subscription:
+            say(f"Moving footage with {noise} damage, cleaned live by {filter}.")
+            _live.announce(service)
+            ticker, until = Ticker(), float("inf")
+            while not (stop.asked or service.is_finished()) and (keep_running or time.monotonic() < until):
+                if received := subscription.receive(0.1):
+                    ticker.add(received.stats)
+                    until = min(until, time.monotonic() + seconds)
+            ticker.flush()
+        if latest := service.hub.streams["demo"].latest:
+            with atomic_output(_PICTURE, overwrite=True) as path:
+                path.write_bytes(before_and_after(latest.frame))
+            say(
+                f"Wrote {_PICTURE}."
+                + ("" if keep_running else " To explore the dashboard, run: unspeck demo --keep-running")
+            )

@@ -1,0 +1,1 @@
+"""The latency profiler: gathers stats records, sums them up and reports them."""

@@ -1,0 +1,81 @@
+"""Compiles, or loads from disk, the kernels that a job needs, before its first frame."""
+
+import gc
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from unspeck.filters._chain import Chain
+from unspeck.filters._defect_map import DefectMap
+from unspeck.filters._picture import Picture, Plane
+from unspeck.filters._syntax import parse
+from unspeck.pipelines._frame import Frame
+from unspeck.pipelines._frame_metrics import parse_metrics
+from unspeck.pipelines._noise import parse_noise
+from unspeck.pipelines._runner import Runner
+from unspeck.service._messages import Job, Readiness
+from unspeck.service._settings import Treatment
+
+_HEIGHT, _WIDTH = 96, 128
+_FRAMES_OF_EACH = 3
+
+Spoiler = Callable[[Plane], Plane]
+
+
+def runner_for(treatment: Treatment, threads: int | None) -> Runner:
+    return Runner(
+        treatment.filter,
+        threads=threads,
+        noise=parse_noise(treatment.noise, treatment.seed) if treatment.noise else None,
+        metrics=parse_metrics(treatment.metrics),
+        allow_files=treatment.allow_files,
+    )
+
+
+def warm(job: Job) -> Readiness:
+    """A blind filter runs other kernels for other damage, so it is shown each kind, in each of its modes."""
+    runner = runner_for(job.treatment, threads=1)
+    # A real defect map would not fit these small pictures.
+    recipes = parse(job.treatment.filter, lambda _: DefectMap(np.array([[5, 5]])))
+    runner.chain = chain = Chain(recipes, threads=1)
+    for economy in range(chain.cheaper_modes + 1):
+        chain.economy = economy
+        for pictures in _clips(job):
+            list(runner.run(map(Frame, pictures)))
+            for picture in pictures if job.treatment.noise else ():  # once more, without the job's own noise
+                chain.push(picture)
+            chain.flush()
+    # numba leaves so many objects behind that one full collection would stall every stream for several frames.
+    gc.freeze()
+    return Readiness(job, chain.lookahead, chain.cheaper_modes)
+
+
+def _clips(job: Job) -> Iterator[list[Picture]]:
+    rng, peak = np.random.default_rng(0), (1 << job.bits) - 1
+
+    def dots(share: float, values: Callable[[tuple[int, ...]], Plane]) -> Spoiler:
+        return lambda plane: np.where(rng.random(plane.shape) < share, values(plane.shape), plane).astype(plane.dtype)
+
+    def streak(plane: Plane) -> Plane:
+        streaked = plane.copy()
+        streaked[rng.integers(len(plane), size=3), 8:-8] = peak
+        return streaked
+
+    salts = [dots(share, lambda shape: peak * rng.integers(2, size=shape)) for share in (0.05, 0.7)]
+    randoms = [dots(share, lambda shape: rng.integers(peak + 1, size=shape)) for share in (0.05, 0.4)]
+    kinds: list[Spoiler] = [np.copy, *salts, *randoms, lambda plane: salts[0](randoms[0](plane)), streak]
+    for damage in kinds:
+        scenes = itertools.islice(_scenes(job), _FRAMES_OF_EACH)
+        yield [replace(scene, planes=tuple(map(damage, scene.planes))) for scene in scenes]
+
+
+def _scenes(job: Job) -> Iterator[Picture]:
+    """Smooth waves that drift."""
+    y, x = np.mgrid[:_HEIGHT, :_WIDTH]
+    for shift in itertools.count():
+        waves = 0.5 + 0.15 * np.sin((x + 2 * shift) / 9) + 0.15 * np.cos((y + shift) / 7)
+        full = (waves * (1 << job.bits)).astype(np.uint8 if job.bits == 8 else np.uint16)
+        others = {"gray": [], "rgb": [full] * 2, "yuv": [full[::2, ::2]] * 2}[job.model]
+        yield Picture((full, *others), job.model, job.bits, job.model == "yuv", job.interlaced)
