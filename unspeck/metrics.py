@@ -151,14 +151,14 @@ def _plane_ssim(truth: _Image, result: _Image, peak: float) -> float:
     def local_mean(plane: _Image) -> _Image:
         return cv2.GaussianBlur(plane, (2 * _SSIM_RADIUS + 1,) * 2, _SSIM_SIGMA, borderType=cv2.BORDER_REFLECT)
 
-    a, b = (np.multiply(plane, 1 / peak, dtype=np.float64) for plane in (truth, result))
+    a, b = (np.multiply(plane, 1 / peak, dtype=np.float32) for plane in (truth, result))
     mean_a, mean_b = local_mean(a), local_mean(b)
     product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
     luminance = (2 * product + 0.01**2) / (squares + 0.01**2)
     structure = (2 * (local_mean(a * b) - product) + 0.03**2) / (local_mean(a * a + b * b) - squares + 0.03**2)
     # Only windows that lie inside the image count, where it is large enough to hold any.
     inside = tuple(slice(_SSIM_RADIUS, -_SSIM_RADIUS) if size > 2 * _SSIM_RADIUS else slice(None) for size in a.shape)
-    return float(np.mean((luminance * structure)[inside]))
+    return float(np.mean((luminance * structure)[inside], dtype=np.float64))
 
 
 def _plane_uqi(truth: _Image, result: _Image) -> float:

@@ -23,6 +23,9 @@ COMMANDS: list[str] = [
     "profile",
     "keygen",
     # Tools
+    "filters",
+    "compare",
+    "noise",
 ]
 
 

@@ -1,0 +1,47 @@
+"""`unspeck noise`."""
+
+from typing import Annotated
+
+import typer
+
+from unspeck.cli import _file_options as file_options
+from unspeck.cli import _options as options
+from unspeck.cli._console import say, warn
+from unspeck.cli._long_runs import DAMAGED_INPUT, progress_bar, stopping_cleanly
+
+_KINDS = (
+    "spn, rvin, mixed, hot-pixels, lines, bands, blotches or scratches, and the share of pixels to damage. "
+    "Commas combine them."
+)
+
+
+def noise(
+    source: Annotated[str, typer.Argument(metavar="IN", help="Anything that `clean` reads.")],
+    output: Annotated[str, typer.Argument(metavar="OUT", help="Lossless, unless --codec or --crf says otherwise.")],
+    noise: Annotated[str, typer.Option(metavar="KIND:AMOUNT", help=_KINDS)] = "spn:0.2",
+    seed: options.Seed = 0,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="Skip this much.")] = None,
+    duration: Annotated[str | None, typer.Option(metavar="TIME", help="Write only this much.")] = None,
+    codec: file_options.Codec = None,
+    crf: Annotated[float | None, typer.Option(min=0, help="Compress the damage, as a camera would.")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write a copy of a video or a still with seeded test damage."""
+    with stopping_cleanly():
+        from unspeck.pipelines._damaging import Damaging, damage_file
+        from unspeck.pipelines._files.codecs import Encoding
+        from unspeck.pipelines._files.findings import Findings
+        from unspeck.pipelines._files.source import parse_selection
+        from unspeck.pipelines._noise import parse_noise
+
+        selection = parse_selection(start, duration, 0, None)
+        job, findings = Damaging(parse_noise(noise, seed), selection, Encoding(codec, crf), overwrite), Findings()
+        with progress_bar("frames") as progress:
+            shares = damage_file(source, output, job, findings, progress)
+    for message in findings.warnings + findings.faults:
+        warn(message)
+    frames = "1 frame" if len(shares) == 1 else f"{len(shares)} frames"
+    place = "standard output" if output == "-" else output
+    say(f"{place}: {frames}, {sum(shares) / len(shares):.2%} of samples damaged")
+    if findings.faults:
+        raise typer.Exit(DAMAGED_INPUT)
