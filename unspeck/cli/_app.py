@@ -14,6 +14,7 @@ from unspeck.cli._console import say
 COMMANDS: list[str] = [
     # Files
     "clean",
+    "batch",
     # Live
     "demo",
     "serve",

@@ -11,7 +11,7 @@ from unspeck.cli._console import announce_compiling, say, warn
 from unspeck.cli._long_runs import DAMAGED_INPUT, progress_bar, stopping_cleanly
 
 if TYPE_CHECKING:
-    from unspeck.pipelines._cleaning import Tally
+    from unspeck.pipelines._tally import Tally
 
 _PART = "Seconds or [HH:]MM:SS."
 

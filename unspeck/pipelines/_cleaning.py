@@ -8,13 +8,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
-import msgspec
-
 from unspeck._errors import UnspeckError, UsageError
 from unspeck.filters._picture import Picture
 from unspeck.pipelines._atomic import atomic_output, check_distinct
 from unspeck.pipelines._av_frames import planar_format
-from unspeck.pipelines._difference import psnr_from_error
 from unspeck.pipelines._files.codecs import Encoding
 from unspeck.pipelines._files.demuxing import listen_to_ffmpeg
 from unspeck.pipelines._files.findings import Findings
@@ -26,6 +23,7 @@ from unspeck.pipelines._overlap import ahead
 from unspeck.pipelines._reading import open_source
 from unspeck.pipelines._runner import Runner
 from unspeck.pipelines._stats import json_line, stats_of
+from unspeck.pipelines._tally import Tally
 from unspeck.pipelines._views import View, render_view
 from unspeck.pipelines._writing import Output
 
@@ -49,38 +47,8 @@ class Cleaning:
     threads: int | None = None
     """With 1, all the work is done on the calling thread."""
     overwrite: bool = False
-
-
-class Tally(msgspec.Struct):
-    """Sums over frames."""
-
-    frames: int = 0
-    repaired: float = 0.0
-    damage: dict[str, int] = {}
-    """The number of frames with each kind."""
-    errors: dict[str, float] = {}
-    """Mean squared errors, as shares of the squared peak, under the names of their PSNRs."""
-
-    def add(self, frame: Frame) -> None:
-        kinds = frame.picture.diagnosis.kinds if frame.picture.diagnosis else ()
-        errors = {name: 10 ** (-db / 10) for name in ("psnr_in", "psnr") if (db := frame.measures[name]) is not None}
-        self.merge(Tally(1, frame.measures["repaired"] or 0.0, dict.fromkeys(kinds, 1), errors))
-
-    def merge(self, other: "Tally") -> None:
-        self.frames += other.frames
-        self.repaired += other.repaired
-        for kind, count in other.damage.items():
-            self.damage[kind] = self.damage.get(kind, 0) + count
-        for name, error in other.errors.items():
-            self.errors[name] = self.errors.get(name, 0.0) + error
-
-    @property
-    def repaired_share(self) -> float:
-        return self.repaired / max(self.frames, 1)
-
-    def psnr(self, name: str) -> float | None:
-        """From the mean squared error of all frames, as FFmpeg's average is."""
-        return psnr_from_error(self.errors[name] / self.frames, 1) if name in self.errors else None
+    literal_output: bool = False
+    """The output's name is that of one file, even if it looks like a pattern."""
 
 
 def clean_file(
@@ -91,7 +59,7 @@ def clean_file(
     noise = parse_noise(cleaning.noise, cleaning.seed) if cleaning.noise is not None else None
     runner = Runner(cleaning.filter, threads=threads, noise=noise, metrics=parse_metrics(cleaning.metrics))
     _check_options(name, output_name, cleaning)
-    output = Output(output_name, cleaning.overwrite, cleaning.encoding, threads)
+    output = Output(output_name, cleaning.overwrite, cleaning.encoding, threads, cleaning.literal_output)
     source = open_source(name, cleaning.selection, findings, threads)
     reference = None
     if cleaning.reference is not None:

@@ -8,6 +8,7 @@ from unspeck._errors import UnspeckError
 from unspeck.pipelines._files.findings import Findings
 from unspeck.pipelines._files.sequences import find_sequence, is_still_name
 from unspeck.pipelines._files.source import PIPE, Selection, Source
+from unspeck.pipelines._files.still_decoding import is_animated_png
 from unspeck.pipelines._files.still_source import StillSource
 from unspeck.pipelines._files.video_source import VideoSource
 from unspeck.pipelines._frame import Frame
@@ -36,6 +37,6 @@ def open_source(
         raise UnspeckError(f"{name} does not exist{hint}")
     if path.is_file() and not path.stat().st_size:
         raise UnspeckError(f"{name} is empty")
-    if is_still_name(path):
+    if is_still_name(path) and not is_animated_png(path):
         return StillSource(name, [path], selection, findings)
     return VideoSource(name, selection, findings, threads)

@@ -18,7 +18,7 @@ from unspeck.pipelines._files.containers import CONTAINERS
 from unspeck.pipelines._files.encoder import Encoder
 from unspeck.pipelines._files.findings import Findings
 from unspeck.pipelines._files.inventory import extras_of
-from unspeck.pipelines._files.muxing import write_video
+from unspeck.pipelines._files.muxing import write_video, zero_time
 from unspeck.pipelines._files.sequences import STILL_SUFFIXES
 from unspeck.pipelines._files.source import PIPE, Source
 from unspeck.pipelines._files.still_encoding import LOSSY_SUFFIXES, stored_format, tag_names, tags_of
@@ -51,10 +51,12 @@ class Output:
     overwrite: bool = False
     encoding: Encoding = field(default_factory=Encoding)
     threads: int | None = None
+    literal: bool = False
+    """The name is that of one file, even if it looks like a pattern."""
 
     def __post_init__(self) -> None:
         self.path = Path(self.name)
-        self._sequence = sequence_target(self.name) if self.name not in (PIPE, "") else None
+        self._sequence = sequence_target(self.name) if self.name not in (PIPE, "") and not self.literal else None
         self.suffix = self.path.suffix.lower()
         if self._sequence:
             self.suffix = self.suffix if self._sequence[1] else ".png"
@@ -82,6 +84,8 @@ class Output:
         if not head:
             raise UnspeckError(f"there are no frames to write to {self.name}")
         video = source if isinstance(source, VideoSource) else None
+        if video and video.format_name == "apng" and self.suffix == ".png" and not self._sequence:
+            self.suffix = ".apng"
         traits = video.traits if video else _traits_of(head, source)
         if self.suffix in STILL_SUFFIXES:
             losses.warn_of_traits(traits, stored_format(head[0], self.suffix), (), self.suffix, findings)
@@ -89,43 +93,32 @@ class Output:
             losses.warn_of_dropped(tag_names(tags_of(head[0])), self.suffix, findings)
         if video and not (self.suffix in CONTAINERS and video.can_reopen):
             losses.warn_of_dropped(extras_of(video), self.suffix, findings)
-        offset = self.offset(video) if video else 0.0
-        if not video and not (source is None and isinstance(head[0].origin, av.VideoFrame)):
-            offset = head[0].pts or 0.0
-        self._write(after(head, frames), traits, offset, source, findings)
-
-    def offset(self, source: VideoSource) -> float:
-        """The input's time that becomes the output's zero."""
-        container = CONTAINERS.get(self.suffix)
-        if source.selection.start:
-            return source.first_selected_time
-        if container and container.fixed_rate:
-            return source.first_time
-        # A broadcast clock starts anywhere; in a file, players would show the time before as a pause.
-        return source.start_time if source.has_leaps and container and container.muxer != "mpegts" else 0.0
-
-    def _write(
-        self, frames: Iterator[Frame], traits: Traits, offset: float, source: Source | None, findings: Findings
-    ) -> None:
+        offset = self._offset(head[0], source)
+        frames = after(head, frames)
         if self._sequence:
             inputs = source.paths if isinstance(source, StillSource) and source.is_sequence else []
             write_sequence(frames, *self._sequence, inputs, findings, overwrite=self.overwrite)
         elif self.name == PIPE:
             _write_to_pipe(frames, traits, findings)
-        else:
+        elif container := CONTAINERS.get(self.suffix):
+            encoder = Encoder(traits, container, self.encoding, findings, offset=offset, threads=self.threads)
             with atomic_output(self.path, overwrite=self.overwrite) as partial:
+                write_video(
+                    lambda context: encoder.packets(frames, context), partial, self.suffix, encoder, video, findings
+                )
+        else:
+            with atomic_output(self.path, overwrite=self.overwrite) as partial, partial.open("wb") as file:
                 if self.suffix == Y4M:
-                    with partial.open("wb") as file:
-                        write_y4m(frames, file, traits, findings)
-                elif self.suffix in STILL_SUFFIXES:
-                    write_image(frames, partial, self.suffix, findings)
+                    write_y4m(frames, file, traits, findings)
                 else:
-                    container = CONTAINERS[self.suffix]
-                    encoder = Encoder(traits, container, self.encoding, findings, offset=offset, threads=self.threads)
-                    video = source if isinstance(source, VideoSource) else None
-                    write_video(
-                        lambda context: encoder.packets(frames, context), partial, self.suffix, encoder, video, findings
-                    )
+                    write_image(frames, file, self.suffix, findings)
+
+    def _offset(self, first: Frame, source: Source | None) -> float:
+        """The input's time that becomes the output's zero."""
+        if isinstance(source, VideoSource) and not source.selection.start and self.suffix in CONTAINERS:
+            return zero_time(source, CONTAINERS[self.suffix])
+        is_from_file = source is None and isinstance(first.origin, av.VideoFrame)
+        return 0.0 if is_from_file else first.pts or 0.0
 
     def _check_encoding(self) -> None:
         encoding = self.encoding

@@ -8,7 +8,7 @@ import av
 from unspeck._errors import UnspeckError, UsageError
 from unspeck.pipelines._av_frames import layout_of
 from unspeck.pipelines._files.containers import Container
-from unspeck.pipelines._files.pixel_formats import change, describe_losses, fits_chroma, nearest_format
+from unspeck.pipelines._files.pixel_formats import change, describe_losses, fits_chroma
 from unspeck.pipelines._files.traits import Traits
 
 PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow")
@@ -69,6 +69,7 @@ CODECS = {
 _ALIASES = {codec.encoder: name for name, codec in CODECS.items()} | {"h265": "hevc", "x264": "h264", "x265": "hevc"}
 _DV_SIZES = ((720, 480), (720, 576))
 _X265_LEAST_SIDE = 16
+_PLAYS_ANYWHERE = "yuva?420p(10le)?"
 
 
 @dataclass(frozen=True)
@@ -107,17 +108,13 @@ def choose(traits: Traits, container: Container, encoding: Encoding) -> Choice:
 def _choices(
     codecs: list[Codec], traits: Traits, container: Container, encoding: Encoding, *, usual: bool
 ) -> list[Choice]:
-    choices = []
-    for codec in codecs:
-        names = [
-            name for name in _formats(codec, traits, container) if not usual or re.fullmatch(codec.usual_formats, name)
-        ]
-        if traits.layout.model != "yuv" and codec.most_crf and not encoding.lossless:
-            # Hardware decoders and browsers play only 4:2:0.
-            names = [name for name in names if layout_of(name).chroma == "420"] or names
-        if names:
-            choices.append(Choice(codec, nearest_format(traits.layout, names)))
-    return choices
+    choices = [Choice(codec, name) for codec in codecs for name in _formats(codec, traits, container)]
+    choices = [choice for choice in choices if not usual or re.fullmatch(choice.codec.usual_formats, choice.format)]
+    if traits.layout.model == "yuv" or encoding.lossless:
+        return choices
+    # RGB and gray have no chroma layout to keep, so a codec for delivery takes one that every player knows.
+    plain = [choice for choice in choices if not choice.codec.most_crf or re.fullmatch(_PLAYS_ANYWHERE, choice.format)]
+    return plain or choices
 
 
 def _formats(codec: Codec, traits: Traits, container: Container) -> list[str]:

@@ -8,6 +8,7 @@ import io
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import av
@@ -21,6 +22,7 @@ from unspeck.pipelines._files.encoder import Encoder
 from unspeck.pipelines._files.findings import Findings, clock_time
 from unspeck.pipelines._files.inventory import codec_of, describe, is_regenerated
 from unspeck.pipelines._files.losses import warn_of_dropped
+from unspeck.pipelines._files.matroska import Amendments
 from unspeck.pipelines._files.source import INSTANT
 from unspeck.pipelines._files.timing import Clock
 from unspeck.pipelines._files.track import Track, stream_tags
@@ -36,15 +38,24 @@ class _Carried:
     track: Track
     conversion: AudioConversion | SubtitleConversion | None
     clock: Clock | None
+    delay: int
+    """Ticks added to its timestamps, which players take off again."""
     has_begun: bool = False
 
 
 class Companions:
     def __init__(
-        self, source: VideoSource, output: OutputContainer, encoder: Encoder, suffix: str, findings: Findings
+        self,
+        source: VideoSource,
+        output: OutputContainer,
+        amendments: Amendments,
+        encoder: Encoder,
+        suffix: str,
+        findings: Findings,
     ) -> None:
         self._source, self._output, self._suffix, self._findings = source, output, suffix, findings
         self._container, self._offset, self._lossless = encoder.container, encoder.offset, encoder.lossless
+        self._amendments = amendments
         self._input = demuxing.open_container(source.name)
         self.video = self._input.streams[source.stream_index]
         self._carried: dict[int, _Carried] = {}
@@ -95,9 +106,24 @@ class Companions:
             return
         stream.metadata.update(stream_tags(given, encoded=conversion is not None))
         stream.disposition = given.disposition
+        delay = self._amend_copy(given, stream) if self._amendments.are_possible and not conversion else 0
         resets = self._source.has_leaps and given.type in ("audio", "video")
         clock = Clock(given.time_base, leaps=True) if resets and given.time_base else None
-        self._carried[given.index] = _Carried(Track(self._output, stream), conversion, clock)
+        self._carried[given.index] = _Carried(Track(self._output, stream), conversion, clock, delay)
+
+    def _amend_copy(self, given: Stream, stream: Stream) -> int:
+        """Returns the stream's delay. Without one, the muxer makes room for audio priming by moving all streams."""
+        if isinstance(given, av.VideoStream) and given.codec_context and given.sample_aspect_ratio not in (None, 1):
+            self._amendments.set_display_aspect(
+                stream, Fraction(given.width, given.height) * (given.sample_aspect_ratio or 1)
+            )
+        if given.type != "audio" or codec_of(given) == "opus" or self._offset or not given.time_base:
+            return 0
+        stamps = (entry.timestamp for entry in given.index_entries)
+        first = next((stamp for stamp in stamps if stamp * given.time_base > -_PRIMING_SECONDS), 0)
+        if first < 0:
+            self._amendments.set_delay(stream, float(-first * given.time_base))
+        return max(0, -first)
 
     def _can_copy(self, given: Stream) -> bool:
         container = self._container
@@ -165,7 +191,7 @@ class Companions:
             if time > self._end + _SEEK_MARGIN_SECONDS:
                 return
             if self._is_wanted(carried, packet, time):
-                _shift(packet, -round(self._offset / packet.time_base))
+                _shift(packet, carried.delay - round(self._offset / packet.time_base))
                 _clip_subtitle(packet)
                 yield packet
 
@@ -187,7 +213,9 @@ class Companions:
             try:
                 converted = list(carried.conversion.convert(packet))
             except av.FFmpegError:
-                self._findings.fault(f"{self._source.name} has a damaged track near {clock_time(self._time // 1)}")
+                self._findings.fault(
+                    f"{self._source.name} has a damaged track near {clock_time(max(self._time, 0) // 1)}"
+                )
                 return
         for ready in converted:
             carried.track.write(ready)

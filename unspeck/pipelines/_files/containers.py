@@ -31,7 +31,7 @@ _MP4 = Container(
 _MOV = replace(
     _MP4,
     muxer="mov",
-    codecs=("h264", "hevc", "prores", "dv", "png"),
+    codecs=("h264", "prores", "hevc", "dv", "png"),
     lossless_codecs=("h264", "png", "ffv1"),
     audio=None,
     holds=_MP4.holds - {"cover art"},

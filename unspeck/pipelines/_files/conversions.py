@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import av
 from av.container import OutputContainer
@@ -16,6 +16,8 @@ _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 7: "
 
 
 class AudioConversion:
+    stream: Any
+
     def __init__(self, given: av.AudioStream, output: OutputContainer, codec: str) -> None:
         self._decoder = given.codec_context
         encoder = av.Codec(_AUDIO_ENCODERS.get(codec, codec), "w")
@@ -23,7 +25,7 @@ class AudioConversion:
         rate = next((rate for rate in rates if rate >= given.rate), rates[-1])
         channels = given.layout.nb_channels
         layout = "quad" if (codec, channels) == ("opus", 4) else _LAYOUTS.get(channels, given.layout.name)
-        self.stream: Any = output.add_stream(encoder.name, rate, layout=layout, time_base=Fraction(1, rate))
+        self.stream = cast(Any, output).add_stream(encoder.name, rate, layout=layout, time_base=Fraction(1, rate))
         if not encoder.lossless:
             self.stream.bit_rate = min(_BITS_PER_CHANNEL * channels, _MOST_BITS.get(codec, 6 * rate * channels))
         elif given.format.bits > 16:
@@ -59,10 +61,12 @@ class AudioConversion:
 
 
 class SubtitleConversion:
+    stream: Any
+
     def __init__(self, given: Any, output: OutputContainer, codec: str) -> None:
         self._decoder = given.codec_context
         self._decoder.open(strict=False)
-        self.stream: Any = output.add_stream(codec, time_base=_MILLISECOND)
+        self.stream = cast(Any, output).add_stream(codec, time_base=_MILLISECOND)
         self.stream.codec_context.subtitle_header = self._decoder.subtitle_header
         self.stream.codec_context.open()
 

@@ -4,6 +4,7 @@ import contextlib
 import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import av
 import av.logging
@@ -44,9 +45,14 @@ def _why_unreadable(name: str) -> str:
     return f"{name} is not a video or an image that can be read"
 
 
+def has_flag(format: av.ContainerFormat, name: str) -> bool:
+    flag: Any = av.format.Flags[name]
+    return bool(format.flags & flag.value)
+
+
 def has_leaps(container: InputContainer) -> bool:
     """Whether timestamps are those of a broadcast clock, which starts anywhere and may jump."""
-    return bool(container.format.flags & av.format.Flags.ts_discont.value)
+    return has_flag(container.format, "ts_discont")
 
 
 def listen_to_ffmpeg() -> None:

@@ -12,6 +12,7 @@ from PIL import Image
 
 from unspeck._errors import UnspeckError
 from unspeck.pipelines._av_frames import av_from_frame, filtered, layout_of
+from unspeck.pipelines._files import demuxing
 from unspeck.pipelines._files.codecs import Encoding, choose
 from unspeck.pipelines._files.containers import Container
 from unspeck.pipelines._files.encoder_options import encoder_options
@@ -21,7 +22,7 @@ from unspeck.pipelines._files.pixel_formats import MATRIX_FOR_RGB, convert
 from unspeck.pipelines._files.traits import Traits
 from unspeck.pipelines._frame import Frame
 
-_FIELD_ORDERS = {None: 1, "tff": 4, "bff": 5}  # FFmpeg's AVFieldOrder
+_FIELD_ORDERS = {None: (1, 1), "tff": (2, 4), "bff": (3, 5)}  # FFmpeg's AVFieldOrder, coded apart and together
 _MATRIX_OF_RGB = 0
 _MPEG4_FINEST_CLOCK = Fraction(1, 60_000)
 _GIF_COLOURS = 256
@@ -45,9 +46,7 @@ class Encoder:
         self.name = self.choice.codec.encoder
         self._options = encoder_options(self.choice, encoding, traits, container, threads)
         self._findings, self._threads = findings, threads
-        self._needs_global_header = bool(
-            av.ContainerFormat(container.muxer, "w").flags & av.format.Flags.global_header.value
-        )
+        self._needs_global_header = demuxing.has_flag(av.ContainerFormat(container.muxer, "w"), "global_header")
         self._fixed_rate = container.fixed_rate or self.name in ("mpeg2video", "dvvideo")
         self.time_base = 1 / traits.rate if self._fixed_rate else traits.time_base
         if self.name == "mpeg4":
@@ -59,6 +58,7 @@ class Encoder:
             self.full_range = traits.full_range and traits.layout.model != "rgb"
         self._durations: dict[int, int] = {}
         self._last_pts: int | None = None
+        self._frames_sent = 0
 
     def configure(self, context: av.VideoCodecContext, size: tuple[int, int] | None = None) -> None:
         traits, stored = self.traits, layout_of(self.choice.format)
@@ -73,7 +73,7 @@ class Encoder:
             context.color_range = ColorRange.JPEG if self.full_range else ColorRange.MPEG
         if traits.aspect:
             context.sample_aspect_ratio = traits.aspect
-        context.field_order = _FIELD_ORDERS[traits.field_order]
+        context.field_order = _FIELD_ORDERS[traits.field_order][traits.weaves_fields]
         context.thread_type, context.thread_count = "AUTO", self._threads or 0
         context.flags |= Flags.global_header if self._needs_global_header else 0
         context.options = dict(self._options)
@@ -84,24 +84,30 @@ class Encoder:
             shape = f"{context.width}x{context.height} {self.choice.format} at {float(traits.rate):g} fps"
             raise UnspeckError(f"{self.name} cannot encode {shape}; try another --codec or extension") from None
 
-    def packets(self, frames: Iterable[Frame], context: av.VideoCodecContext | None = None) -> Iterator[av.Packet]:
-        """Encode with a context that `configure` has opened, or with a new one."""
+    def new_context(self, size: tuple[int, int] | None = None) -> av.VideoCodecContext:
+        """An open encoder that belongs to no stream."""
+        context = av.Codec(self.name, "w").create("video")
+        self.configure(context, size)
+        self._frames_sent = 0
+        return context
+
+    def packets(self, frames: Iterable[Frame], context: av.VideoCodecContext) -> Iterator[av.Packet]:
+        """Encode with a context that `configure` has opened."""
         # A new size needs new headers, so they must travel with the frames.
         can_resize = self.name == "libvpx-vp9" or self.container.muxer in ("mpegts", "h264", "hevc")
         for frame in frames:
             size = (frame.picture.width, frame.picture.height)
-            if context is not None and can_resize and size != (context.width, context.height):
+            if can_resize and size != (context.width, context.height):
                 yield from self._encode(context, None)
-                context = None
-            if context is None:
-                context = av.Codec(self.name, "w").create("video")
-                self.configure(context, size if can_resize else None)
+                context = self.new_context(size)
             yield from self._encode(context, self._prepare(frame, context.width, context.height))
-        if context is not None:
-            yield from self._encode(context, None)
+        yield from self._encode(context, None)
 
     def _encode(self, context: av.VideoCodecContext, video: av.VideoFrame | None) -> Iterator[av.Packet]:
+        self._frames_sent += video is not None
         for packet in context.encode(video):
+            if self.name == "libx265" and self._frames_sent < 3:
+                packet.dts = packet.pts  # x265 leaves it unset until it has seen enough frames to reorder
             packet.duration = self._durations.pop(packet.pts or 0, packet.duration)
             yield packet
 

@@ -53,7 +53,7 @@ def encoder_options(
             options = dict(_FIXED_QUANTISER)
     if traits.field_order and choice.codec.encoder in ("mpeg2video", "mpeg4", "prores_ks", "dvvideo"):
         options["flags"] = f"{options.get('flags', '')}+ildct+ilme"
-    if traits.chroma_siting and layout_of(choice.format).chroma == "420":
+    if traits.chroma_siting and layout_of(choice.format).chroma == traits.layout.chroma:
         options["chroma_sample_location"] = traits.chroma_siting
     return {name: str(value) for name, value in options.items()}
 

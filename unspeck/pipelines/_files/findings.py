@@ -22,6 +22,12 @@ class Findings:
         if message not in self.faults:
             self.faults.append(message)
 
+    def merge(self, other: "Findings") -> None:
+        for message in other.warnings:
+            self.warn(message)
+        for message in other.faults:
+            self.fault(message)
+
 
 def clock_time(seconds: float) -> str:
     minutes, milliseconds = divmod(round(max(seconds, 0) * 1000), 60_000)

@@ -2,22 +2,33 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 from pathlib import Path
 
 import av
 from PIL import Image
 
-from unspeck._errors import UsageError
+from unspeck._errors import UnspeckError, UsageError
 from unspeck.pipelines._files.companions import Companions
+from unspeck.pipelines._files.containers import Container
 from unspeck.pipelines._files.encoder import Encoder
 from unspeck.pipelines._files.findings import Findings
 from unspeck.pipelines._files.losses import warn_of_traits
+from unspeck.pipelines._files.matroska import Amendments
 from unspeck.pipelines._files.track import Track, stream_tags
 from unspeck.pipelines._files.video_source import VideoSource
 
 _TAGGED_MUXERS = ("mp4", "mov", "matroska", "webm")
 _SELF_DESCRIBING = ("libx264", "libx264rgb", "libx265")
+
+
+def zero_time(source: VideoSource, container: Container) -> float:
+    """The time in a whole source that becomes the output's zero."""
+    if container.fixed_rate:
+        return source.first_time
+    # A broadcast clock starts anywhere; in another kind of file, players would show the time before as a pause.
+    return source.start_time if source.has_leaps and container.muxer != "mpegts" else 0.0
 
 
 def write_video(
@@ -32,7 +43,7 @@ def write_video(
     container = encoder.container
     warn_of_traits(encoder.traits, encoder.choice.format, _kept(encoder), suffix, findings)
     options = container.options | _loop_option(source, container.muxer)
-    with contextlib.ExitStack() as stack:
+    with _explaining_refusals(suffix), contextlib.ExitStack() as stack:
         output = av.open(
             f"file:{os.fspath(path)}",
             "w",
@@ -41,15 +52,20 @@ def write_video(
             metadata_errors="surrogateescape",
         )
         stack.callback(_abandon, output)
-        companions = None
+        amendments, companions = Amendments(output, path), None
         if source is not None and source.can_reopen:
-            companions = stack.enter_context(contextlib.closing(Companions(source, output, encoder, suffix, findings)))
+            companions = stack.enter_context(
+                contextlib.closing(Companions(source, output, amendments, encoder, suffix, findings))
+            )
             companions.add_streams(before_video=True)
         stream = _add_video(output, encoder, suffix)
         if companions:
             stream.metadata.update(stream_tags(companions.video, encoded=True))
             stream.disposition = companions.video.disposition
             companions.add_streams(before_video=False)
+        traits = encoder.traits
+        if amendments.are_possible and traits.aspect not in (None, 1):
+            amendments.set_display_aspect(stream, Fraction(traits.width, traits.height) * (traits.aspect or 1))
         track = Track(output, stream)
         for packet in packets(stream.codec_context):
             if companions:
@@ -58,6 +74,18 @@ def write_video(
         if companions:
             companions.finish()
         output.close()
+        amendments.apply()
+
+
+@contextlib.contextmanager
+def _explaining_refusals(suffix: str) -> Iterator[None]:
+    try:
+        yield
+    except av.FFmpegError as error:
+        if isinstance(error, OSError | MemoryError):
+            raise
+        reason = str(list(error.log)[-1]).strip() if error.log else error.strerror
+        raise UnspeckError(f"cannot write this video as {suffix} ({reason}); .mkv holds the most") from None
 
 
 def _abandon(output: av.container.OutputContainer) -> None:
@@ -84,10 +112,10 @@ def _kept(encoder: Encoder) -> set[str]:
     if encoder.name in _SELF_DESCRIBING:
         kept |= {"pixel aspect", "HDR colour tags", "HDR10 metadata", "closed captions"}
     if muxer in _TAGGED_MUXERS:
-        kept |= {"HDR colour tags", "field order"} - ({"field order"} if muxer == "webm" else set())
-    if muxer in ("mp4", "mov") or encoder.name in ("ffv1", "mpeg2video", "mpeg4", "mjpeg", "png", "apng"):
+        kept |= {"HDR colour tags", "pixel aspect"}
+    if encoder.name in ("ffv1", "mpeg2video", "mpeg4", "mjpeg", "png", "apng"):
         kept.add("pixel aspect")
-    if encoder.name in ("libx264", "libx264rgb", "ffv1", "mpeg2video", "mpeg4"):
+    if muxer in ("mov", "matroska") or encoder.name in ("libx264", "libx264rgb", "ffv1", "mpeg2video", "mpeg4"):
         kept.add("field order")
     if encoder.name == "mpeg2video":
         kept.add("closed captions")

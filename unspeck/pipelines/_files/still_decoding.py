@@ -43,6 +43,13 @@ class UnreadableError(UnspeckError):
     """Nothing of an image can be decoded."""
 
 
+def is_animated_png(path: Path) -> bool:
+    if path.suffix.lower() != ".png":
+        return False
+    with _opened(path) as image:
+        return image is not None and image.format == "PNG" and getattr(image, "is_animated", False)
+
+
 def count_pages(path: Path, findings: Findings) -> int:
     with _opened(path) as image:
         if image is None:
@@ -51,7 +58,9 @@ def count_pages(path: Path, findings: Findings) -> int:
             findings.warn("the extra images inside a JPEG (a preview, depth or gain map) are not kept")
             return 1
         if image.format != "TIFF":
-            return getattr(image, "n_frames", 1)
+            if (count := getattr(image, "n_frames", 1)) > 1:
+                findings.warn(f"the frame times of {path} are not read; --fps sets the rate")
+            return count
         for count in itertools.count(1):
             try:
                 image.seek(count)

@@ -43,7 +43,7 @@ _KINDS = {
     ".dpx": ("dpx", ("gray", "gray16be", "rgb24", "rgba", "gbrp10le", "gbrp12le", "rgb48be", "rgba64be")),
 }
 _KEEP_TAGS = ("png", "TIFF", "JPEG", "WEBP", "AVIF")
-_QUALITY = {
+_QUALITY: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True},
     "AVIF": {"quality": 95, "subsampling": "4:4:4"},

@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from unspeck._errors import UnspeckError
 from unspeck.pipelines._atomic import check_distinct, check_output, partial_name
@@ -28,18 +29,15 @@ def sequence_target(name: str) -> tuple[Path, str | None] | None:
     return None
 
 
-def write_image(frames: Iterable[Frame], path: Path, suffix: str, findings: Findings) -> None:
-    with path.open("wb") as file:
-        pages = TiffWriter(file) if suffix in TIFF_SUFFIXES else None
-        for count, frame in enumerate(frames):
-            if pages:
-                add_tiff_page(pages, frame, findings)
-            elif count:
-                raise UnspeckError(
-                    f"a {suffix} file holds one frame, and there are more; write a video, or frames/%04d{suffix}"
-                )
-            else:
-                encode_still(frame, file, suffix, findings)
+def write_image(frames: Iterable[Frame], file: BinaryIO, suffix: str, findings: Findings) -> None:
+    pages = TiffWriter(file) if suffix in TIFF_SUFFIXES else None
+    for count, frame in enumerate(frames):
+        if pages:
+            add_tiff_page(pages, frame, findings)
+        elif count:
+            raise UnspeckError(f"a {suffix} file holds one frame, not more; write a video, or frames/%04d{suffix}")
+        else:
+            encode_still(frame, file, suffix, findings)
 
 
 def write_sequence(

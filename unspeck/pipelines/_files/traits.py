@@ -42,6 +42,8 @@ class Traits:
     aspect: Fraction | None = None
     """The shape of a pixel."""
     field_order: FieldOrder | None = None
+    weaves_fields: bool = False
+    """Containers tell fields that are coded together from fields that are coded apart."""
     side_data: dict[str, bytes] = field(default_factory=dict)
     """That of the first frame, by FFmpeg's name."""
 
@@ -75,7 +77,8 @@ def traits_of_stream(stream: av.VideoStream, first: av.VideoFrame, rate: Fractio
         codec=codec,
         aspect=stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio,
         field_order=None if codec in _NEVER_FIELDS else order,
-        chroma_siting=_chroma_siting(stream) if traits.layout.chroma == "420" else None,
+        chroma_siting=_chroma_siting(stream) if traits.layout.chroma != "444" else None,
+        weaves_fields=stream.codec_context.field_order > 3,
     )
 
 

@@ -62,23 +62,20 @@ class VideoSource(Source):
         self._videos = after(collections.deque([first]), self._videos)
 
     def frames(self) -> Iterator[Frame]:
-        start, end = (self.first_time + time - INSTANT for time in (self.selection.start, self.selection.end))
-        count = 0
-        try:
-            if self.selection.start and self._has_times and self.can_reopen:
-                self._seek(start)
-            for video in self._videos:
-                if video.time >= end:
-                    break
-                if video.time >= start:
-                    if not count:
-                        self.first_selected_time = video.time
-                    yield self._frame(video, count)
-                    count += 1
-        finally:
-            self.close()
-        if not count:
+        frames = self.frames_between(self.first_time + self.selection.start, self.first_time + self.selection.end)
+        if not (first := collections.deque(itertools.islice(frames, 1))):
             raise self.nothing_selected()
+        self.first_selected_time = first[0].pts or 0.0
+        yield from after(first, frames)
+
+    def frames_between(self, start: float, end: float) -> Iterator[Frame]:
+        """Those with a timestamp from `start` up to `end`."""
+        with contextlib.closing(self):
+            if start > self.first_time and self.has_times and self.can_reopen:
+                self._seek(start)
+            videos = itertools.dropwhile(lambda video: video.time < start - INSTANT, self._videos)
+            for seq, video in enumerate(itertools.takewhile(lambda video: video.time < end - INSTANT, videos)):
+                yield self._frame(video, seq)
 
     def close(self) -> None:
         self._container.close()
@@ -106,10 +103,10 @@ class VideoSource(Source):
                 break
         stream, time_base = self._stream, self._stream.time_base or Fraction(1)
         times = [float(stamp * time_base) for packet in head if (stamp := _stamp_of(packet)) is not None]
-        bare = self._container.format.flags & av.format.Flags.no_timestamps.value
-        self._has_times = not bare and len(set(times)) >= min(2, len(head))
+        bare = demuxing.has_flag(self._container.format, "no_timestamps")
+        self.has_times = not bare and len(set(times)) >= min(2, len(head))
         declared = (stream.guessed_rate, stream.average_rate, stream.codec_context.framerate)
-        if self._has_times:
+        if self.has_times:
             self.rate, self.time_base = usual_rate(declared, times), time_base
             if self.selection.rate:
                 self.findings.warn(f"--fps is ignored, because {self.name} has timestamps")
@@ -131,12 +128,12 @@ class VideoSource(Source):
             if time - margin <= self.first_time:
                 break
             with contextlib.suppress(av.FFmpegError):
-                self._container.seek(math.ceil((time - margin) / self.time_base), stream=self._stream)
+                self._container.seek(math.floor((time + INSTANT - margin) / self.time_base), stream=self._stream)
                 self._watch = DamageWatch(self.name, self._stream, self.findings, from_start=False)
                 self._packets = itertools.dropwhile(lambda packet: not packet.is_keyframe, self._watch.video_packets())
                 self._videos = self._decode()
                 first = next(self._videos, None)
-                if first is not None and first.time <= time + 2 * INSTANT:
+                if first is not None and first.time <= time + INSTANT:
                     self._videos = after(collections.deque([first]), self._videos)
                     return
         self.close()
@@ -158,9 +155,9 @@ class VideoSource(Source):
         clock = Clock(self.time_base, leaps=self.has_leaps)
         period = max(1, round(1 / self.rate / self.time_base))
         for video in self._watch.decode(self._decoder(), self._packets):
-            if not self._has_times or not video.duration or video.duration < period / 4:
+            if not self.has_times or not video.duration or video.duration < period / 4:
                 video.duration = period
-            video.pts = clock.stamp(video.best_effort_timestamp if self._has_times else None, period)
+            video.pts = clock.stamp(video.best_effort_timestamp if self.has_times else None, period)
             video.time_base = self.time_base
             if clock.mended:
                 self.findings.warn(f"{self.name} has timestamps that repeat or jump; they are made to rise steadily")
