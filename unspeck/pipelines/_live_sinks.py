@@ -6,7 +6,6 @@ import time
 from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any, Protocol
-from urllib.parse import quote
 
 import av
 import cv2
@@ -96,7 +95,7 @@ class SegmentRecorder:
         self._open.close()
 
     def _create(self, stream: str) -> IO[bytes]:
-        safe = "".join(char if char.isalnum() or char in "-_ " else quote(char, "") for char in stream)
+        safe = "".join(char if char.isalnum() or char in "-_ " else "_" for char in stream)
         stem = f"{safe.encode()[:200].decode(errors='ignore')}_{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
         for number in itertools.count():
             with contextlib.suppress(FileExistsError):

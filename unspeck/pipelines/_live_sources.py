@@ -44,21 +44,26 @@ def is_live(source: str) -> bool:
 
 def live_frames(source: str, mode: CameraMode, timeout: float) -> Generator[Frame, None, None]:
     """Frames as they arrive, for one connection. An error never quotes the source, which may hold a password."""
+    heard = time.monotonic()
     try:
-        if source == "-":
-            yield from _decode(av.open("pipe:0", options=_QUICK_START), timeout)
-        elif not is_camera(source):
-            container = av.open(source, options=_network_options(source), timeout=timeout)
-            recorded = container.duration or container.format.name == "hls"  # these arrive faster than they play
-            yield from paced(_decode(container, timeout)) if recorded else _decode(container, timeout)
-        elif _has_v4l2():
-            yield from _decode(_open_v4l2(source, mode, timeout), timeout)
-        else:
-            yield from _capture_with_opencv(source, mode)
-    except av.ExitError:
-        raise UnspeckError(f"no video for {timeout:g} s") from None
+        for frame in _open(source, mode, timeout):
+            yield frame
+            heard = time.monotonic()
     except av.FFmpegError as error:
-        raise UnspeckError(error.strerror) from None
+        silent = time.monotonic() - heard >= timeout  # each protocol has its own misleading word for this
+        raise UnspeckError(f"no video for {timeout:g} s" if silent else error.strerror) from None
+
+
+def _open(source: str, mode: CameraMode, timeout: float) -> Iterator[Frame]:
+    if source == "-":
+        return _decode(av.open("pipe:0", options=_QUICK_START), timeout)
+    if is_camera(source):
+        return (
+            _decode(_open_v4l2(source, mode, timeout), timeout) if _has_v4l2() else _capture_with_opencv(source, mode)
+        )
+    container = av.open(source, options=_network_options(source), timeout=timeout)
+    recorded = container.duration or container.format.name == "hls"  # these arrive faster than they play
+    return paced(_decode(container, timeout)) if recorded else _decode(container, timeout)
 
 
 def _network_options(url: str) -> dict[str, str]:

@@ -23,6 +23,7 @@ from unspeck.service._outputs import check_targets
 from unspeck.service._settings import MOST_STREAMS, OFF, Config, ServiceSettings, StreamSettings, check_name, name_for
 
 CONFIG_VERSION = 1
+_TARGETS = {"target-fps", "deadline-ms"}
 
 Table = dict[str, Any]
 Settings = TypeVar("Settings", ServiceSettings, StreamSettings)
@@ -42,12 +43,18 @@ def build_config(sources: Sequence[str] = (), path: Path | None = None, **flags:
         tables[name] = {"source": source}
     if len(tables) > MOST_STREAMS:
         raise UsageError(f"a service holds at most {MOST_STREAMS} streams, not {len(tables)}")
-    defaults |= given
+    defaults = _overlay(defaults, given)
     return Config(
         service=msgspec.convert(service | service_flags, ServiceSettings),
         defaults=msgspec.convert(defaults, StreamSettings),
-        streams={name: msgspec.convert(defaults | table, StreamSettings) for name, table in tables.items()},
+        streams={name: msgspec.convert(_overlay(defaults, table), StreamSettings) for name, table in tables.items()},
     )
+
+
+def _overlay(below: Table, above: Table) -> Table:
+    """Either kind of target replaces the other."""
+    replaced = _TARGETS if _TARGETS & above.keys() else set()
+    return {key: value for key, value in below.items() if key not in replaced} | above
 
 
 def stream_settings(source: str, **flags: Any) -> StreamSettings:
@@ -135,7 +142,7 @@ def _check_table(table: Table, kind: type[Settings], place: str) -> None:
             msgspec.convert(value, types[key])
             if check := _CHECKS.get(key):
                 check(value)
-    if "target-fps" in table and "deadline-ms" in table:
+    if table.keys() >= _TARGETS:
         raise UsageError(f"{place}target-fps: give either this or deadline-ms")
 
 

@@ -18,6 +18,7 @@ from unspeck.service._demo_footage import DEMO_SOURCE, demo_frames
 from unspeck.service._settings import StreamSettings
 
 _STEADY_SECONDS = 5.0
+_MOST_REST_SECONDS = 0.016
 
 
 class Feed:
@@ -41,8 +42,17 @@ class Feed:
             ahead(itertools.chain([self.first], self._recorded), "decoding", 4) if self.first else self._live(on_down)
         )
         with contextlib.closing(source):
-            frames = paced(source, self._settings.fps, self.stopping.wait) if self.first and in_real_time else source
+            frames = self._played(source) if self.first and in_real_time else source
             yield from itertools.takewhile(lambda _: not self.stopping.is_set(), frames)
+
+    def _played(self, source: Iterator[Frame]) -> Iterator[Frame]:
+        previous = None
+        for frame in paced(source, self._settings.fps, self.stopping.wait):
+            due = frame.captured
+            yield frame
+            # Taking the next frame sets the decoder going, so the filters get the cores to themselves first.
+            self.stopping.wait(due + min((due - (previous or due)) / 2, _MOST_REST_SECONDS) - time.monotonic())
+            previous = due
 
     def _read(self) -> Iterator[Frame]:
         if self._source == DEMO_SOURCE:

@@ -50,6 +50,7 @@ class Ingest:
                 if isinstance(message, Push):
                     self._take_frame(session, message, pictures[0])
                 elif message.sent == session.expected:
+                    session.stream.count_lost(message.skipped)
                     self._hub.set_supply(session.stream, "ended" if session.stream.lossless else "down")
         except Refusal as refusal:
             self._hub.refusals.add(refusal)

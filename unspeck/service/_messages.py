@@ -11,6 +11,7 @@ from unspeck.service._settings import Text, Treatment
 from unspeck.service._wire import Message
 
 Count = Annotated[int, Meta(ge=0, le=2**53)]
+Skipped = Annotated[int, Meta(ge=0, le=2**32)]
 Time = Annotated[float, Meta(ge=-1e12, le=1e12)]
 Token = Annotated[str, Meta(pattern=r"^[0-9A-Za-z-]{1,64}\Z")]
 
@@ -31,7 +32,7 @@ class Offer(Message, kw_only=True):
 class Push(Message, kw_only=True):
     session: Token
     index: Count
-    skipped: Annotated[int, Meta(ge=0, le=2**32)] = 0
+    skipped: Skipped = 0
     pts: Time | None = None
     captured: Time | None = None
     clock: Text = ""
@@ -40,6 +41,7 @@ class Push(Message, kw_only=True):
 class Close(Message, kw_only=True):
     session: Token
     sent: Count
+    skipped: Skipped = 0
 
 
 # Service to sender

@@ -96,7 +96,9 @@ def _state(hub: Hub, stream: Stream) -> State:
         return "failed"
     if not hub.dispatcher.workers:
         return "waiting"
-    return stream.supply if stream in hub.dispatcher.lanes else "warming"
+    if stream not in hub.dispatcher.lanes:
+        return "warming"
+    return "connecting" if stream.supply == "connecting" else "live"
 
 
 def _delivery_rate(stream: Stream) -> float:

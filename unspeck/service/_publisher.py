@@ -34,7 +34,7 @@ class _Parcel:
 
     def parts(self, skipped: int = 0) -> list[Any]:
         header = msgspec.structs.replace(self.header, skipped=skipped)
-        return encode(header, self.picture, colour=self.colour) if self.picture else encode(header)
+        return encode(header, self.picture, colour=self.colour, padded=True) if self.picture else encode(header)
 
 
 @dataclass

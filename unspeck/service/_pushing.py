@@ -85,7 +85,7 @@ class Pusher:
         self._socket.close(linger=0)
 
     def _say_close(self) -> None:
-        try_send(self._socket, encode(Close(session=self._session, sent=self.sent)))
+        try_send(self._socket, encode(Close(session=self._session, sent=self.sent, skipped=self._skipped)))
 
     def _wait_until(self, condition: Callable[[], bool], *, closing: bool = False) -> None:
         self._heard = time.monotonic()

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 from msgspec import Meta
+from numpy.lib.stride_tricks import as_strided
 
 from unspeck.filters._picture import Model, Picture, Plane
 from unspeck.pipelines._conversions import Colour
@@ -20,7 +21,7 @@ MOST_PICTURE_BYTES = 128 << 20
 
 Reason = Literal["malformed", "oversized", "version", "limit"]
 Bits = Literal[8, 9, 10, 12, 14, 16]
-Side = Annotated[int, Meta(ge=1)]
+Side = Annotated[int, Meta(ge=1, le=2**40)]
 Tag = Annotated[int, Meta(ge=0, le=255)]
 
 _SUBSAMPLINGS = ((1, 1), (2, 1), (2, 2), (4, 1), (4, 4), (1, 2))
@@ -45,6 +46,8 @@ class Layout(msgspec.Struct, kw_only=True):
     limited: bool = False
     interlaced: bool = False
     colour: tuple[Tag, Tag, Tag] = Colour()
+    strides: list[Side] | None = None
+    """For each plane, the samples from the start of one row to the start of the next. By default, its width."""
 
     def shapes(self) -> list[tuple[int, int]]:
         across, down = self.subsampling
@@ -61,13 +64,32 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
-def encode(message: Message, *pictures: Picture, colour: Colour | None = None) -> list[Any]:
-    """The parts of a message. A plane whose rows are packed already is shared, not copied."""
-    if pictures:
-        layouts = [_layout(picture, colour or Colour()) for picture in pictures]
-        message = msgspec.structs.replace(message, pictures=layouts)
-    planes = [np.ascontiguousarray(plane) for picture in pictures for plane in picture.planes]
-    return [msgspec.json.encode(message), *planes]
+def encode(message: Message, *pictures: Picture, colour: Colour | None = None, padded: bool = False) -> list[Any]:
+    """The parts of a message, which share the pictures' memory where they can.
+
+    `padded` sends what lies between the rows too, which saves a copy. It is for the filters' own planes, whose
+    padding holds nothing but samples.
+    """
+    layouts, spans = [], []
+    for picture in pictures:
+        planes = [
+            plane if padded and _has_plain_rows(plane) else np.ascontiguousarray(plane) for plane in picture.planes
+        ]
+        layout = _layout(picture, colour or Colour())
+        layout.strides = [max(plane.strides[0] // plane.itemsize, plane.shape[1]) for plane in planes]
+        layouts.append(layout)
+        for plane, stride in zip(planes, layout.strides, strict=True):
+            spans.append(as_strided(plane, (_span(plane.shape, stride),), (plane.itemsize,)))
+    return [msgspec.json.encode(msgspec.structs.replace(message, pictures=layouts)), *spans]
+
+
+def _has_plain_rows(plane: Plane) -> bool:
+    return plane.strides[1] == plane.itemsize and plane.strides[0] >= plane.shape[1] * plane.itemsize
+
+
+def _span(shape: tuple[int, ...], stride: int) -> int:
+    """The samples from the first of a plane to its last."""
+    return (shape[0] - 1) * stride + shape[1]
 
 
 def decode(parts: Sequence[Any], expected: Any) -> tuple[Any, list[Picture]]:
@@ -138,12 +160,16 @@ def _picture(layout: Layout, buffers: list[memoryview]) -> Picture:
         raise Refusal("malformed", f"{layout.model} cannot have the subsampling {layout.subsampling}")
     dtype = np.dtype("u1" if layout.bits == 8 else "<u2")
     shapes = layout.shapes()
-    check_limits(layout.width, layout.height, sum(rows * columns for rows, columns in shapes) * dtype.itemsize)
+    strides = layout.strides or [columns for _, columns in shapes]
+    if len(strides) != len(shapes):
+        raise Refusal("malformed", "there must be one stride for each plane")
+    check_limits(layout.width, layout.height, sum(map(_span, shapes, strides)) * dtype.itemsize)
     planes: list[Plane] = []
-    for rows, columns in shapes:
-        if not buffers or buffers[0].nbytes != rows * columns * dtype.itemsize:
+    for shape, stride in zip(shapes, strides, strict=True):
+        if stride < shape[1] or not buffers or buffers[0].nbytes != _span(shape, stride) * dtype.itemsize:
             raise Refusal("malformed", "a plane is missing, or not of the size that the header gives")
-        plane = np.require(np.frombuffer(buffers.pop(0), dtype), requirements="A").reshape(rows, columns)
+        samples = np.require(np.frombuffer(buffers.pop(0), dtype), requirements="A")
+        plane: Plane = np.ndarray(shape, dtype, samples, strides=(stride * dtype.itemsize, dtype.itemsize))
         # Kernels index tables by sample, unchecked.
         if layout.bits not in (8, 16) and int(plane.max()) >> layout.bits:
             raise Refusal("malformed", f"a sample does not fit in {layout.bits} bits")

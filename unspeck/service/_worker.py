@@ -155,7 +155,7 @@ class _Lane:
                 measures=frame.measures,
                 diagnosis=frame.picture.diagnosis,
             )
-            self._send(encode(result, *pictures))
+            self._send(encode(result, *pictures, padded=True))
 
 
 def _explain(error: Exception) -> str:

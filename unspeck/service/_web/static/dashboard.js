@@ -47,7 +47,7 @@ function drawFacts(stream) {
   const { stats } = stream;
   document.title = `${stream.name} · unspeck`;
   byId("name").textContent = stream.name;
-  const facts = [stream.source, stream.width && `${stream.width}×${stream.height}`, stream.worker && `worker ${stream.worker}`];
+  const facts = [stream.source === "demo:" ? "built-in footage" : stream.source, stream.width && `${stream.width}×${stream.height}`, stream.worker && `worker ${stream.worker}`];
   byId("facts").textContent = facts.filter(Boolean).join(" · ");
   const problems = [stream.error, ...stream.outputs.map(({ target, error }) => error && `Output ${target}: ${error}`)];
   byId("problem").textContent = problems.filter(Boolean).join("\n");
@@ -56,7 +56,7 @@ function drawFacts(stream) {
   byId("veil").hidden = stream.state === "live";
 
   const levels = stats?.levels.length ? ` at ${stats.levels.join(", ")}` : "";
-  byId("damage").textContent = !stats ? "–" : stats.damage ? (stats.damage.join(", ") || "none") + levels : "only auto diagnoses";
+  byId("damage").textContent = !stats ? "–" : stats.damage ? (stats.damage.join(", ") || "none") + levels : "not diagnosed";
   byId("repaired").textContent = stats ? `${(100 * stats.repaired).toFixed(2)}%` : "–";
   byId("effort").textContent = !stats ? "–" : stats.economy ? `${count(stats.economy, "step")} down to keep up` : "full quality";
   byId("effort").className = stats?.economy ? "warn" : "";
