@@ -37,11 +37,15 @@ def stopping_cleanly(advice: str = "nothing was written") -> Iterator[None]:
         received.append(signal.Signals(number))
         raise KeyboardInterrupt
 
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:  # heeds nohup
-            signal.signal(getattr(signal, name), interrupt)
+    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    caught = [number for number in known if signal.getsignal(number) is signal.SIG_DFL]  # heeds nohup
+    for number in caught:
+        signal.signal(number, interrupt)
     try:
         yield
     except KeyboardInterrupt:
         say(f"unspeck: interrupted; {advice}")
         raise typer.Exit(128 + received[-1]) from None
+    finally:
+        for number in caught:
+            signal.signal(number, signal.SIG_DFL)

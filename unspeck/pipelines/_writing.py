@@ -19,6 +19,7 @@ from unspeck.pipelines._files.encoder import Encoder
 from unspeck.pipelines._files.findings import Findings
 from unspeck.pipelines._files.inventory import extras_of
 from unspeck.pipelines._files.muxing import write_video, zero_time
+from unspeck.pipelines._files.pipes import widen
 from unspeck.pipelines._files.sequences import STILL_SUFFIXES
 from unspeck.pipelines._files.source import PIPE, Source
 from unspeck.pipelines._files.still_encoding import LOSSY_SUFFIXES, stored_format, tag_names, tags_of
@@ -140,6 +141,7 @@ def _traits_of(head: collections.deque[Frame], source: Source | None) -> Traits:
 
 
 def _write_to_pipe(frames: Iterator[Frame], traits: Traits, findings: Findings) -> None:
+    widen(sys.stdout.fileno())
     try:
         # A file object of its own, so that Python does not try to flush it again at exit.
         with open(sys.stdout.fileno(), "wb", closefd=False) as file:

@@ -127,14 +127,14 @@ class Companions:
 
     def _can_copy(self, given: Stream) -> bool:
         container = self._container
-        match given.type:
-            case "audio" | "subtitle":
-                expected = container.audio if given.type == "audio" else container.subtitles
-                allowed = expected is None or codec_of(given) in expected
-            case "video":
-                allowed = ("cover art" if is_cover_art(given) else "video streams") in container.holds
-            case _:
-                allowed = given.type == "data" and codec_of(given) is not None and "video streams" in container.holds
+        if is_cover_art(given):
+            allowed = "cover art" in container.holds
+        elif given.type == "data":  # such as telemetry; a muxer would garble a kind that FFmpeg does not know
+            allowed = codec_of(given) is not None and container.other_videos != ()
+        else:
+            by_type = {"audio": container.audio, "subtitle": container.subtitles, "video": container.other_videos}
+            expected = by_type.get(given.type, ())
+            allowed = expected is None or codec_of(given) in expected
         return allowed and _muxer_accepts(container.muxer, given)
 
     def _conversion(self, given: Any) -> AudioConversion | SubtitleConversion | None:

@@ -13,8 +13,10 @@ class Container:
     """The codecs that players expect in it; other audio is converted to the first. None leaves it to the muxer."""
     subtitles: tuple[str, ...] | None = ()
     """Likewise."""
+    other_videos: tuple[str, ...] | None = ()
+    """The codecs in which further video streams can be copied into it."""
     holds: frozenset[str] = frozenset()
-    """Any of rotation, chapters, tags, cover art, attachments, edit list and video streams."""
+    """Any of rotation, chapters, tags, cover art, attachments and edit list."""
     fixed_rate: bool = False
     options: dict[str, str] = field(default_factory=dict)
 
@@ -25,7 +27,8 @@ _MP4 = Container(
     ("h264", "h264rgb", "hevc", "vp9"),
     audio=("aac", "mp3", "mp2", "ac3", "eac3", "alac", "flac", "opus", "dts"),
     subtitles=("mov_text", "dvd_subtitle"),
-    holds=frozenset({"rotation", "chapters", "tags", "cover art", "edit list", "video streams"}),
+    holds=frozenset({"rotation", "chapters", "tags", "cover art", "edit list"}),
+    other_videos=None,
     options={"movflags": "+faststart", "strict": "unofficial"},
 )
 _MOV = replace(
@@ -39,10 +42,11 @@ _MOV = replace(
 _MKV = Container(
     "matroska",
     ("h264", "hevc", "vp9", "ffv1"),
-    ("ffv1", "png"),
+    ("ffv1",),
     audio=None,
     subtitles=("subrip", "ass", "webvtt", "dvd_subtitle", "dvb_subtitle", "hdmv_pgs_subtitle"),
-    holds=frozenset({"rotation", "chapters", "tags", "attachments", "video streams"}),
+    holds=frozenset({"rotation", "chapters", "tags", "attachments"}),
+    other_videos=None,
 )
 _TS = Container(
     "mpegts",
@@ -50,7 +54,7 @@ _TS = Container(
     ("h264", "hevc"),
     audio=("aac", "aac_latm", "mp2", "mp3", "ac3", "eac3", "opus", "dts"),
     subtitles=("dvb_subtitle", "dvb_teletext"),
-    holds=frozenset({"video streams"}),
+    other_videos=("h264", "hevc", "mpeg2video", "mpeg4"),
 )
 _H264 = Container("h264", ("h264",), ("h264", "h264rgb"), fixed_rate=True)
 _HEVC = Container("hevc", ("hevc",), ("hevc",), fixed_rate=True)
@@ -67,13 +71,12 @@ CONTAINERS = {
         ("vp9",),
         audio=("opus", "vorbis"),
         subtitles=("webvtt",),
+        other_videos=("vp8", "vp9", "av1"),
         holds=_MKV.holds - {"attachments"},
     ),
-    ".avi": Container(
-        "avi", ("h264", "ffv1"), ("ffv1",), audio=None, holds=frozenset({"tags", "video streams"}), fixed_rate=True
-    ),
+    ".avi": Container("avi", ("h264", "ffv1"), ("ffv1",), audio=None, holds=frozenset({"tags"}), fixed_rate=True),
     ".nut": Container(
-        "nut", ("ffv1",), ("ffv1", "png"), audio=None, holds=frozenset({"chapters", "tags", "video streams"})
+        "nut", ("ffv1",), ("ffv1", "png"), audio=None, holds=frozenset({"chapters", "tags"}), other_videos=None
     ),
     ".ts": _TS,
     ".mts": _TS,

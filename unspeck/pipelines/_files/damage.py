@@ -9,6 +9,7 @@ from av.container import InputContainer
 
 from unspeck.pipelines._files import demuxing
 from unspeck.pipelines._files.findings import Findings, clock_time
+from unspeck.pipelines._files.pipes import StandardInput
 
 _SAME_PLACE_SECONDS = 1.0
 
@@ -16,9 +17,18 @@ _SAME_PLACE_SECONDS = 1.0
 class DamageWatch:
     """Follows one pass over a video stream."""
 
-    def __init__(self, name: str, stream: av.VideoStream, findings: Findings, *, from_start: bool = True) -> None:
+    def __init__(
+        self,
+        name: str,
+        stream: av.VideoStream,
+        findings: Findings,
+        pipe: StandardInput | None = None,
+        *,
+        from_start: bool = True,
+    ) -> None:
         self._name, self._stream, self._findings, self._from_start = name, stream, findings, from_start
         self._container = cast(InputContainer, stream.container)
+        self._pipe = pipe
         self._frames = 0
         self._time: float | None = None
         self._damaged_at: float | None = None
@@ -60,17 +70,19 @@ class DamageWatch:
     def _place(self) -> str:
         if self._time is None:
             return "at its start"
-        return f"near {clock_time(self._time)}" + (f" (frame {self._frames})" if self._from_start else "")
+        start = float((self._stream.start_time or 0) * (self._stream.time_base or 0))
+        return f"near {clock_time(self._time - start)}" + (f" (frame {self._frames})" if self._from_start else "")
 
     def _is_cut_short(self) -> bool:
         """Whether the file ends before what it promised, in the formats whose demuxers end without a word."""
-        size, index = self._container.size, self._stream.index_entries
+        size = self._pipe.bytes_read if self._pipe else self._container.size
         if not size:
             return False
         match self._container.format.name.split(",")[0]:
             case "yuv4mpegpipe":
                 return self._bytes_read < size
             case "mov":
+                index = self._stream.index_entries
                 return len(index) > 0 and index[-1].pos + index[-1].size > size
             case "avi":
                 promised = (self._stream.frames - 1) * (self._stream.time_base or 0)

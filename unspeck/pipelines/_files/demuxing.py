@@ -11,6 +11,7 @@ import av.logging
 from av.container import InputContainer
 
 from unspeck._errors import UnspeckError
+from unspeck.pipelines._files.pipes import PIPE_BYTES, StandardInput
 from unspeck.pipelines._files.source import PIPE
 
 _MOST_ERRORS_IN_A_ROW = 100
@@ -18,11 +19,15 @@ _MOST_ERRORS_IN_A_ROW = 100
 _NOT_FOOTAGE = {"tty", "bin", "xbin", "adf", "idf", "concat", "hls", "dash"}
 
 
-def open_container(name: str) -> InputContainer:
+def open_container(name: str, pipe: StandardInput | None = None) -> InputContainer:
+    # The prefix keeps a colon from naming a protocol.
+    target: Any = pipe or f"file:{name}"
     try:
         container = av.open(
-            "pipe:0" if name == PIPE else f"file:{name}",  # the prefix keeps a colon from naming a protocol
-            container_options={"protocol_whitelist": "file,pipe", "pattern_type": "none"},
+            target,
+            "r",
+            buffer_size=PIPE_BYTES,
+            container_options={"protocol_whitelist": "file", "pattern_type": "none"},
             metadata_errors="surrogateescape",
         )
     except av.FFmpegError as error:

@@ -5,6 +5,7 @@ import struct
 from unspeck.pipelines._av_frames import layout_of
 from unspeck.pipelines._files.codecs import PRESETS, Choice, Encoding
 from unspeck.pipelines._files.containers import Container
+from unspeck.pipelines._files.pixel_formats import fits_chroma
 from unspeck.pipelines._files.traits import Traits
 
 _DEFAULT_PRESET = "medium"
@@ -42,6 +43,7 @@ def encoder_options(
             options = {"preset": _AV1_SPEEDS[speed], "crf": max(1, round(crf or 0))}
         case "ffv1":
             sliced = min(traits.width, traits.height) >= _FFV1_LEAST_SIDE_FOR_SLICES
+            sliced &= fits_chroma(choice.format, traits.width, traits.height)  # else slices can miss the last chroma
             options = {"g": 1, "level": 3 if sliced else 1}
         case "prores_ks":
             options = {"profile": "4444" if layout_of(choice.format).chroma == "444" else "hq"}

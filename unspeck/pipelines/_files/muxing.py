@@ -16,11 +16,13 @@ from unspeck.pipelines._files.encoder import Encoder
 from unspeck.pipelines._files.findings import Findings
 from unspeck.pipelines._files.losses import warn_of_traits
 from unspeck.pipelines._files.matroska import Amendments
+from unspeck.pipelines._files.still_decoding import UNDECODABLE
 from unspeck.pipelines._files.track import Track, stream_tags
 from unspeck.pipelines._files.video_source import VideoSource
 
 _TAGGED_MUXERS = ("mp4", "mov", "matroska", "webm")
 _SELF_DESCRIBING = ("libx264", "libx264rgb", "libx265")
+_MPEG_CODECS = (*_SELF_DESCRIBING, "mpeg2video", "mpeg4")
 
 
 def zero_time(source: VideoSource, container: Container) -> float:
@@ -42,7 +44,7 @@ def write_video(
     """`packets` is given the open encoder of the output's stream, and yields what goes into that stream."""
     container = encoder.container
     warn_of_traits(encoder.traits, encoder.choice.format, _kept(encoder), suffix, findings)
-    options = container.options | _loop_option(source, container.muxer)
+    options = container.options | _animation_options(source, container.muxer)
     with _explaining_refusals(suffix), contextlib.ExitStack() as stack:
         output = av.open(
             f"file:{os.fspath(path)}",
@@ -94,10 +96,13 @@ def _abandon(output: av.container.OutputContainer) -> None:
 
 
 def _add_video(output: av.container.OutputContainer, encoder: Encoder, suffix: str) -> av.VideoStream:
+    refusal = UsageError(f"{suffix} cannot hold {encoder.name} video; choose another extension or --codec")
+    if encoder.container.muxer in ("mpegts", "vob") and encoder.name not in _MPEG_CODECS:
+        raise refusal  # these muxers would take it, as data that nothing plays
     try:
         stream = output.add_stream(encoder.name, encoder.traits.rate, time_base=encoder.time_base)
     except ValueError:
-        raise UsageError(f"{suffix} cannot hold {encoder.name} video; .mkv can") from None
+        raise refusal from None
     assert isinstance(stream, av.VideoStream)
     encoder.configure(stream.codec_context)
     if encoder.name == "libx265" and encoder.container.muxer in ("mp4", "mov"):
@@ -122,9 +127,14 @@ def _kept(encoder: Encoder) -> set[str]:
     return kept
 
 
-def _loop_option(source: VideoSource | None, muxer: str) -> dict[str, str]:
-    """PyAV does not show how often a GIF repeats."""
-    if source is None or not source.can_reopen or not muxer == source.format_name == "gif":
+def _animation_options(source: VideoSource | None, muxer: str) -> dict[str, str]:
+    """PyAV does not show how often an animation repeats, and the APNG muxer ignores the last frame's duration."""
+    if source is None or not source.can_reopen or not {muxer, source.format_name} <= {"gif", "apng"}:
         return {}
-    with Image.open(source.paths[0]) as image:
-        return {"loop": str(image.info.get("loop", -1))}
+    with contextlib.suppress(*UNDECODABLE), Image.open(source.paths[0]) as image:
+        loops = image.info.get("loop")
+        if muxer == "gif":
+            return {"loop": str(-1 if loops is None else loops)}
+        image.seek(getattr(image, "n_frames", 1) - 1)
+        return {"plays": str(1 if loops is None else loops), "final_delay": f"{round(image.info['duration'])}/1000"}
+    return {}

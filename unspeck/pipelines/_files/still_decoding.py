@@ -24,8 +24,9 @@ from unspeck.pipelines._files.still_tags import StillTags, read_tags
 from unspeck.pipelines._frame import Frame, check_size
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "AVIF", "BMP", "PPM", "JPEG2000", "TGA")
+_DPX_AND_TIFF_MARKS = (b"SDPX", b"XPDS", b"II*\0", b"MM\0*")
 _BITS_PER_SAMPLE = 258
-_UNDECODABLE = (OSError, SyntaxError, ValueError, EOFError, TypeError, KeyError, IndexError, cv2.error, av.FFmpegError)
+UNDECODABLE = (OSError, SyntaxError, ValueError, EOFError, TypeError, KeyError, IndexError, cv2.error, av.FFmpegError)
 _loading = threading.Lock()  # Pillow's switch for truncated files is global
 
 
@@ -53,6 +54,8 @@ def is_animated_png(path: Path) -> bool:
 def count_pages(path: Path, findings: Findings) -> int:
     with _opened(path) as image:
         if image is None:
+            if path.suffix.lower() != ".dpx":
+                findings.warn(f"{path} is an unusual kind of TIFF; only its first page is read, without tags")
             return 1
         if image.format == "MPO":
             findings.warn("the extra images inside a JPEG (a preview, depth or gain map) are not kept")
@@ -66,7 +69,7 @@ def count_pages(path: Path, findings: Findings) -> int:
                 image.seek(count)
             except EOFError:
                 break
-            except _UNDECODABLE:
+            except UNDECODABLE:
                 findings.fault(f"{path} is cut short or damaged after page {count}")
                 break
         return count
@@ -79,7 +82,7 @@ def read_pages(path: Path, indices: range, findings: Findings) -> Iterator[tuple
                 frame = _decode(image, path, index, findings) if image else _decode_with_ffmpeg(path, StillTags())
             except UnspeckError as error:
                 raise UnspeckError(f"{path}: {error}") from None
-            except _UNDECODABLE:
+            except UNDECODABLE:
                 if index:
                     findings.fault(f"page {index + 1} of {path} is damaged; it is left out")
                     continue
@@ -89,20 +92,20 @@ def read_pages(path: Path, indices: range, findings: Findings) -> Iterator[tuple
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Image.Image | None]:
-    """None for DPX, which Pillow does not know."""
-    if path.suffix.lower() == ".dpx":
-        yield None
-        return
+    """None for what only FFmpeg knows: DPX, and some kinds of TIFF."""
     warnings.filterwarnings("ignore", module="PIL")  # such as for its own limit on size; `check_size` is ours
     try:
-        image = Image.open(path, formats=_FORMATS)
+        image: Image.Image | None = Image.open(path, formats=_FORMATS)
     except Image.DecompressionBombError:
         raise UnspeckError(f"{path} is above the limit of 100 megapixels") from None
-    except _UNDECODABLE as error:
+    except UNDECODABLE as error:
         if reason := getattr(error, "strerror", None):
             raise UnreadableError(f"cannot read {path}: {reason}") from None
-        raise UnreadableError(f"{path} is not an image that can be read") from None
-    with image:
+        with path.open("rb") as file:
+            if file.read(4) not in _DPX_AND_TIFF_MARKS:
+                raise UnreadableError(f"{path} is not an image that can be read") from None
+        image = None
+    with image or contextlib.nullcontext():
         yield image
 
 
@@ -161,7 +164,11 @@ def _decode_with_pillow(image: Image.Image, path: Path, findings: Findings, *, t
 
 
 def _decode_with_ffmpeg(path: Path, tags: StillTags) -> Frame:
-    with demuxing.open_container(str(path)) as container:
+    try:
+        container = demuxing.open_container(str(path))
+    except UnspeckError as error:
+        raise ValueError(path) from error
+    with container:
         (video,) = itertools.islice(container.decode(video=0), 1)
     frame = frame_from_av(video, still=True)
     frame.picture = replace(frame.picture, interlaced=False)  # a PNG's interlacing is an order of loading
@@ -170,7 +177,7 @@ def _decode_with_ffmpeg(path: Path, tags: StillTags) -> Frame:
 
 
 def _salvage(path: Path, findings: Findings) -> Frame:
-    with contextlib.suppress(*_UNDECODABLE), _opened(path) as image:
+    with contextlib.suppress(*UNDECODABLE), _opened(path) as image:
         if image is not None:
             frame = _decode_with_pillow(image, path, findings, truncated=True)
             findings.fault(f"{path} is cut short or damaged; part of the picture is missing")

@@ -22,8 +22,7 @@ class Track:
         time_base = self._stream.time_base
         assert time_base is not None
         packet.rescale_ts(av.AVRational(time_base.numerator, time_base.denominator))
-        dts = packet.pts if packet.dts is None else packet.dts
-        if dts is not None:
+        if (dts := packet.dts) is not None:  # otherwise the muxer works it out
             dts = dts if self._last_dts is None else max(dts, self._last_dts + 1)
             packet.dts, packet.pts = dts, max(dts, dts if packet.pts is None else packet.pts)
             self._last_dts = dts

@@ -111,7 +111,10 @@ def _traits_of_video(video: av.VideoFrame, rate: Fraction, time_base: Fraction) 
 def _chroma_siting(stream: av.VideoStream) -> str | None:
     """PyAV does not show it, but the header of a Matroska file for the stream does."""
     header = io.BytesIO()
-    with contextlib.suppress(av.FFmpegError, ValueError), av.open(header, "w", format="matroska") as container:
+    with (
+        contextlib.suppress(av.FFmpegError, ValueError),
+        av.open(header, "w", "matroska", {"allow_raw_vfw": "1"}) as container,
+    ):
         container.add_stream_from_template(stream, opaque=True)
         container.start_encoding()
     for (across, down), name in _SITINGS.items():

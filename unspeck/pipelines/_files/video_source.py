@@ -17,6 +17,7 @@ from unspeck.pipelines._av_frames import frame_from_av
 from unspeck.pipelines._files import demuxing
 from unspeck.pipelines._files.damage import DamageWatch
 from unspeck.pipelines._files.findings import Findings
+from unspeck.pipelines._files.pipes import StandardInput
 from unspeck.pipelines._files.source import INSTANT, PIPE, Selection, Source
 from unspeck.pipelines._files.timing import Clock, usual_rate
 from unspeck.pipelines._files.traits import Traits, traits_of_stream
@@ -81,7 +82,8 @@ class VideoSource(Source):
         self._container.close()
 
     def _open(self, name: str) -> None:
-        self._container = demuxing.open_container(name)
+        pipe = StandardInput() if name == PIPE else None
+        self._container = demuxing.open_container(name, pipe)
         videos = [stream for stream in self._container.streams.video if not is_cover_art(stream)]
         if not videos:
             raise UnspeckError(f"{self.name} holds no video")
@@ -91,7 +93,7 @@ class VideoSource(Source):
         if self._stream.codec_context is None:
             raise UnspeckError(f"{self.name} holds video in a codec that cannot be decoded")
         check_size(self._stream.width, self._stream.height)
-        self._watch = DamageWatch(self.name, self._stream, self.findings)
+        self._watch = DamageWatch(self.name, self._stream, self.findings, pipe)
         self._packets = self._watch.video_packets()
 
     def _study_first_packets(self) -> None:
