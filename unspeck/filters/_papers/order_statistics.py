@@ -121,7 +121,7 @@ class Tsm(PlaneFilter):
     suits = "dots up to 10%"
     source = kulkarni("2.2.1")
 
-    threshold: int = option(20, "A sample within this of a median is taken to agree with it.", 0, 255)
+    threshold: int = option(25, "A sample within this of a median is taken to agree with it.", 0, 255)
     weight: int = option(3, "How often the centre counts in the weighted median.", choices=(1, 3, 5, 7))
 
     def filter(self, plane: Plane, scale: Scale) -> Plane:

@@ -12,6 +12,7 @@ from unspeck.filters._sources import CRNOJEVIC
 from unspeck.filters._stage import PlaneFilter, option
 
 _SETTLED = 0.1
+_RISE = 1.1  # the change is flat near its least, so a smaller rise is chance
 
 
 @dataclass
@@ -20,8 +21,8 @@ class PwsEpr(Regularisation, SEstimateTest, PlaneFilter):
 
     Departures: detection is recursive from row to row, not from sample to sample. The window is chosen from an
     estimate of the density, which the paper is given. Each sample is solved for by bisection, in a fixed number of
-    sweeps. The change in PWS is relative to at least 1. It stops at the first rise from below 10%: in dense noise the
-    change wavers at first, and in a clean image it never falls.
+    sweeps. The change in PWS is relative to at least 1. It stops at the first clear rise from below 10%: in dense noise
+    the change wavers at first, and in a clean image it never falls.
     """
 
     suits = "mixed and random-valued up to 60%"
@@ -39,7 +40,7 @@ class PwsEpr(Regularisation, SEstimateTest, PlaneFilter):
             mask, estimate, pws = self.examine(plane, scale, radius, slope)
             if earlier is not None:
                 changes.append(float(np.mean(cv2.absdiff(pws, earlier) / np.maximum(earlier, scale.from_8bit(1)))))
-            if len(changes) >= 2 and changes[-2] < min(changes[-1], _SETTLED):
+            if len(changes) >= 2 and changes[-2] < min(changes[-1] / _RISE, _SETTLED):
                 break
             plane, earlier = self.relax(estimate, mask), pws
         return plane
