@@ -28,7 +28,8 @@ def _isolation(window: Window, limits: Pair) -> tuple[Vec, Vec]:
 
 @inline
 def _on_edge(one: Vec, centre: Vec, other: Vec, limits: Pair) -> Vec:
-    return (max(distance(one, centre), distance(other, centre)) < limits[0]) & (distance(one, other) < limits[1])
+    farthest = max(excess(centre, min(one, other)), excess(max(one, other), centre))
+    return (farthest < limits[0]) & (distance(one, other) < limits[1])
 
 
 @inline

@@ -23,28 +23,30 @@ from unspeck.filters._vector import (
     window3,
 )
 
+Line = tuple[Vec, Vec, Vec]
+"""Two opposite neighbours: their mean, whether their sum is odd (in the lowest bit), and whether either is suspect."""
 Direction = tuple[Vec, Vec]
 """How much the samples differ along it, and their mean."""
 
 
 @inline
-def _direction(one: Vec, other: Vec, third: Vec, fourth: Vec, suspect: Vec) -> Direction:
-    """Two pairs of samples that lie along one direction. A suspect one ranks after all others."""
-    last = absent(one)
-    difference = min(add_saturating(distance(one, other), distance(third, fourth)), last - 1)
-    return where(suspect, last, difference), _mean_of_four(one, other, third, fourth)
+def _line(one: Vec, other: Vec, least: Vec, span: Vec) -> Line:
+    # A sample below `least` wraps round to above `span`.
+    return average(one, other), one ^ other, max(one - least, other - least) > span
 
 
 @inline
-def _mean_of_four(one: Vec, other: Vec, third: Vec, fourth: Vec) -> Vec:
+def _mean_of_four(first: Line, second: Line) -> Vec:
     """(sum + 2) // 4 without widening: averaging twice rounds up once too often when a pair's sum is odd."""
-    first, second = average(one, other), average(third, fourth)
-    return average(first, second) - (((one ^ other) | (third ^ fourth)) & (first ^ second) & 1)
+    return average(first[0], second[0]) - ((first[1] | second[1]) & (first[0] ^ second[0]) & 1)
 
 
 @inline
-def _flatter(best: Direction, rival: Direction) -> Direction:
-    return min(best[0], rival[0]), where(rival[0] < best[0], rival[1], best[1])
+def _flatter(best: Direction, first: Line, second: Line, one_step: Vec, other_step: Vec) -> Direction:
+    """`best`, or the direction that two lines make up if it is flatter and holds nothing suspect."""
+    difference = min(add_saturating(one_step, other_step), absent(one_step) - 1)
+    flatter = (difference < best[0]) & ~(first[2] | second[2])
+    return where(flatter, difference, best[0]), where(flatter, _mean_of_four(first, second), best[1])
 
 
 @inline
@@ -53,19 +55,19 @@ def along_edge(window: tuple[Vec, ...], spread: int) -> Vec:
     ranked = sort(window)
     least = excess(ranked[3], spread)
     span = add_saturating(ranked[5], spread) - least
-    # A sample below `least` wraps round to above `span`.
-    bad_a, bad_b, bad_c, bad_d = a - least > span, b - least > span, c - least > span, d - least > span
-    bad_e, bad_f, bad_g, bad_h = e - least > span, f - least > span, g - least > span, h - least > span
-    best = (absent(a), _mean_of_four(a, b, b, c))
-    best = _flatter(best, _direction(d, h, a, e, bad_d | bad_h | bad_a | bad_e))
-    best = _flatter(best, _direction(a, g, b, h, bad_a | bad_g | bad_b | bad_h))
-    best = _flatter(best, _direction(b, g, b, g, bad_b | bad_g))
-    best = _flatter(best, _direction(b, f, c, g, bad_b | bad_f | bad_c | bad_g))
-    best = _flatter(best, _direction(c, d, e, f, bad_c | bad_d | bad_e | bad_f))
-    best = _flatter(best, _direction(d, e, d, e, bad_d | bad_e))
-    best = _flatter(best, _direction(a, h, a, h, bad_a | bad_h))
-    best = _flatter(best, _direction(c, f, c, f, bad_c | bad_f))
-    return sort((best[1], b, d, e, g))[2]
+    ah, bg = _line(a, h, least, span), _line(b, g, least, span)
+    cf, de = _line(c, f, least, span), _line(d, e, least, span)
+    best = (absent(a), _mean_of_four(_line(a, b, least, span), _line(b, c, least, span)))
+    best = _flatter(best, ah, de, distance(d, h), distance(a, e))
+    best = _flatter(best, ah, bg, distance(a, g), distance(b, h))
+    best = _flatter(best, bg, bg, distance(b, g), distance(b, g))
+    best = _flatter(best, cf, bg, distance(b, f), distance(c, g))
+    best = _flatter(best, cf, de, distance(c, d), distance(e, f))
+    best = _flatter(best, de, de, distance(d, e), distance(d, e))
+    best = _flatter(best, ah, ah, distance(a, h), distance(a, h))
+    best = _flatter(best, cf, cf, distance(c, f), distance(c, f))
+    cross = sort((b, g, d, e))
+    return min(max(best[1], cross[1]), cross[2])  # the median of all five
 
 
 @kernel
