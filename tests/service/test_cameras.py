@@ -80,7 +80,7 @@ def test_mpegts_over_udp_is_received_on_loopback_only(serve, spawn):
 
 
 def test_a_local_camera_that_is_absent_is_down(serve):
-    assert goes_down(serve("999"), "camera999").error
+    assert goes_down(serve("999"), "camera999").error == "there is no camera at /dev/video999"
 
 
 @pytest.mark.parametrize(

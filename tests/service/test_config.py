@@ -55,6 +55,7 @@ def test_sources_get_distinct_names():
         ("[streams.a]\nsize = 'big'", r"streams\.a\.size: expected WIDTHxHEIGHT"),
         ("[streams.a]\nsource = '${UNSET_ANYWHERE}'", r"streams\.a\.source: .*UNSET_ANYWHERE is not set"),
         ("[streams.a]\nsource = 'ftp://u:SECRET@h'", r"streams\.a\.source: cannot read ftp"),
+        ("[streams.a]\nsource = 'rtsp:/u:SECRET@h/1'", r"streams\.a\.source: the URL of h must start"),
         ("[streams.a]\noutputs = ['ftp://u:SECRET@h']", r"streams\.a\.outputs: an output is"),
         ("[streams.a]\ntarget-fps = 1\ndeadline-ms = 1", r"streams\.a\.target-fps: give either"),
         ("[streams.'a/b']", "streams: a stream's name"),

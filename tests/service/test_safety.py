@@ -1,10 +1,15 @@
+import functools
 import stat
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import unspeck
 from tests.service.peers import ANY_PORT, PATIENCE, ROOT, unspeck_command, until
+from unspeck.filters import _registry
+from unspeck.filters._defect_map import DefectMap
+from unspeck.filters._stage import Stage, option
 from unspeck.service._addresses import is_local, label, opens_to_network
 from unspeck.service._keys import ClientKey, PublicKey, ServiceKey, generate_keys, read_key, service_key
 
@@ -107,6 +112,26 @@ def test_with_keys_http_needs_the_token(serve, tmp_path):
     assert web.get("/metrics", params={"token": token}).status_code == 200
     assert web.get("/metrics", headers={"Authorization": f"Bearer {token}", "Host": "nvr.example"}).status_code == 200
     until(lambda: web.get("/healthz").status_code == 200)
+
+
+def test_the_api_cannot_make_a_filter_open_a_file(serve, monkeypatch, tmp_path):
+    @dataclass
+    class Mapped(Stage):
+        map: DefectMap | None = option(None, "Known defects.")  # noqa: RUF009
+
+        def push(self, picture):
+            self.map.check_fits(picture.width, picture.height)
+            return [picture]
+
+    monkeypatch.setattr(_registry, "lookup", lambda _: Mapped)
+    for name in ("ours", "private"):
+        (tmp_path / name).write_text("600 300\n")
+    configured = f"mapped=map={tmp_path}/ours"
+    service = serve("demo:", http=ANY_PORT, filter=configured)
+    service.wait_for(lambda stream: stream.delivered)
+    change = functools.partial(service.client().put, "/api/streams/demo/filter")
+    assert "not allowed here" in change(json={"filter": f"mapped=map={tmp_path}/private"}).json()["error"]
+    assert change(json={"filter": configured}).status_code == 200
 
 
 def test_other_web_pages_are_refused(serve):

@@ -15,7 +15,7 @@ def serve(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[[NAME=]SOURCE]...",
+            metavar="[NAME=]SOURCE",
             help="A camera (0, /dev/video0), a URL (rtsp, http, udp, imagezmq), a file, - or demo:. "
             "With none, it waits for senders.",
         ),

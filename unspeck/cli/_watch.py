@@ -38,11 +38,15 @@ def watch(
         raise UsageError("--record needs the pixels, so it cannot go with --stats-only")
     with _live.live_command() as stop, contextlib.ExitStack() as stack:
         from unspeck.pipelines._atomic import check_distinct, check_output
+        from unspeck.pipelines._files.codecs import Encoding
+        from unspeck.pipelines._files.containers import CONTAINERS
         from unspeck.pipelines._files.findings import Findings
         from unspeck.pipelines._writing import Output
         from unspeck.service._subscription import Subscription, as_recording
 
-        recording = Output(record, overwrite) if record else None
+        # A slower encoder would drop frames of a live stream.
+        encoding = Encoding(preset="superfast" if Path(record or "").suffix.lower() in CONTAINERS else None)
+        recording = Output(record, overwrite, encoding) if record else None
         if stats and str(stats) != "-":
             check_output(stats, overwrite=overwrite)
         if stats and record:

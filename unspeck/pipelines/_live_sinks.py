@@ -19,6 +19,7 @@ from unspeck.pipelines._pacing import Timeline
 
 _TICKS = 90_000
 _KEYFRAME_SECONDS = 1.0
+_OUTAGE_SECONDS = 5.0
 _X264 = {"preset": "superfast", "tune": "zerolatency", "crf": "20"}
 
 
@@ -37,7 +38,7 @@ class H264Writer:
         self._container = av.open(file, "w", format=container, container_options={"flush_packets": "1"})
         self._stream: av.VideoStream | None = None
         self._reformatter, self._timeline = VideoReformatter(), Timeline()
-        self._next_keyframe, self._ticks = 0.0, -1
+        self._next_keyframe, self._ticks = 0.0, -_TICKS
         self.seconds = 0.0
 
     def write(self, frame: Frame, fps: float) -> None:
@@ -77,13 +78,15 @@ class SegmentRecorder:
         self._folder, self._seconds = folder, seconds
         self._writer: H264Writer | None = None
         self._geometry: tuple[Any, ...] = ()
+        self._last = 0.0
         self._open = contextlib.ExitStack()
 
     def write(self, frame: Frame, fps: float) -> None:
-        if self._writer and (
-            self._writer.seconds + 1.5 / fps > self._seconds or frame.picture.geometry != self._geometry
-        ):
+        full = self._writer and self._writer.seconds + 1.5 / fps > self._seconds
+        after_outage = frame.captured - self._last > max(_OUTAGE_SECONDS, 3 / fps)  # so that names tell the true time
+        if full or after_outage or frame.picture.geometry != self._geometry:
             self.close()
+        self._last = frame.captured
         if self._writer is None:
             self._writer = H264Writer(self._open.enter_context(self._create(frame.stream)))
             self._open.callback(self._writer.close)

@@ -17,7 +17,7 @@ from unspeck.pipelines._conversions import frame_from_bgr
 from unspeck.pipelines._frame import MOST_VIDEO_PIXELS, Frame
 from unspeck.pipelines._pacing import paced
 
-NETWORK_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "udp", "tcp", "srt")
+NETWORK_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "udp", "tcp")
 
 _FORMATS_WITHOUT_CLOCK = {"mpjpeg", "mjpeg", "h264", "hevc", "jpeg_pipe"}  # FFmpeg invents 25 fps for these
 _QUICK_START = {"analyzeduration": "500000", "fpsprobesize": "0"}
@@ -118,7 +118,10 @@ def _open_v4l2(source: str, mode: CameraMode, timeout: float) -> InputContainer:
         options = {key: str(value) for key, value in asked.items() if value}
         return av.open(device, format="v4l2", options=options, timeout=timeout)
 
-    container = attempt(mode.pixel_format)  # left to itself, FFmpeg tries the uncompressed formats first
+    try:
+        container = attempt(mode.pixel_format)  # left to itself, FFmpeg tries the uncompressed formats first
+    except FileNotFoundError:
+        raise UnspeckError(f"there is no camera at {device}") from None
     if mode.pixel_format or _delivers(container, mode):
         return container
     container.close()

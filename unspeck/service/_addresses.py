@@ -63,7 +63,7 @@ def host_of(url: str) -> str:
 
 def label(source: str) -> str:
     """What may be shown of a source or output. A URL loses its path too: cameras put passwords and keys there."""
-    return f"{scheme_of(source)}://{_authority(source)}" if scheme_of(source) else source
+    return f"{scheme_of(source)}://{_authority(source)}" if scheme_of(source) else re.sub(r"^\S*:\S*@", "", source)
 
 
 def query_of(url: str) -> dict[str, str]:
@@ -73,5 +73,5 @@ def query_of(url: str) -> dict[str, str]:
 def opens_to_network(url: str, *, reading: bool) -> bool:
     """Whether FFmpeg would wait at this URL for peers on other machines."""
     query = query_of(url)
-    listens = "listen" in query or query.get("mode") == "listener" or (reading and scheme_of(url) == "udp")
+    listens = "listen" in query or (reading and scheme_of(url) == "udp")
     return listens and not is_loopback(query.get("localaddr", host_of(url)))

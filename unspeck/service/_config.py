@@ -17,7 +17,7 @@ from unspeck.pipelines._live_sources import NETWORK_SCHEMES, is_live
 from unspeck.pipelines._noise import parse_noise
 from unspeck.pipelines._runner import Runner
 from unspeck.pipelines._text_files import read_text
-from unspeck.service._addresses import endpoint, host_and_port, scheme_of
+from unspeck.service._addresses import endpoint, host_and_port, label, scheme_of
 from unspeck.service._demo_footage import DEMO_SOURCE
 from unspeck.service._outputs import check_targets
 from unspeck.service._settings import MOST_STREAMS, OFF, Config, ServiceSettings, StreamSettings, check_name, name_for
@@ -118,7 +118,9 @@ def _resolve(key: str, value: Any, folder: Path) -> Any:
         value = re.sub(r"\$\{(\w+)\}", lambda match: os.environ[match[1]], value)
     except KeyError as error:
         raise UsageError(f"the environment variable {error.args[0]} is not set") from None
-    is_file = key == "source" and not (is_live(value) or scheme_of(value) or value in ("", DEMO_SOURCE))
+    is_file = key == "source" and not (
+        is_live(value) or scheme_of(value) or value in ("", DEMO_SOURCE) or label(value) != value
+    )
     return str(folder / os.path.expanduser(value)) if is_file or key in ("record", "keys") else value  # noqa: PTH111
 
 
@@ -160,6 +162,8 @@ def _at(place: str) -> Iterator[None]:
 def _check_source(source: str) -> None:
     if not source.strip():
         raise UsageError("a source is empty")
+    if not scheme_of(source) and label(source) != source and not os.path.lexists(source):
+        raise UsageError(f"the URL of {label(source).partition('/')[0]} must start with a scheme, such as rtsp://")
     if (scheme := scheme_of(source)) and scheme not in (*NETWORK_SCHEMES, "imagezmq"):
         raise UsageError(f"cannot read {scheme}:// sources; the schemes are {', '.join(NETWORK_SCHEMES)} and imagezmq")
 

@@ -3,8 +3,8 @@
 import collections
 import statistics
 
-_TOO_SLOW = 0.9
-_ROOM_TO_SPARE = 0.7
+_TOO_SLOW = 0.85  # the rest of the time is for the way to and from the worker
+_ROOM_TO_SPARE = 0.65
 _FRAMES_TO_JUDGE = 3  # their median ignores a lone hiccup
 _LEAST_PATIENCE, _MOST_PATIENCE = 15, 480
 

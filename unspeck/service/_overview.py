@@ -92,7 +92,7 @@ def stream_overview(hub: Hub, stream: Stream) -> StreamOverview:
 def _state(hub: Hub, stream: Stream) -> State:
     if stream.supply in ("down", "ended") and not stream.pending:
         return stream.supply
-    if stream.filter_error:
+    if stream.filter_error and stream.running in (None, stream.job.treatment):  # else the earlier filter goes on
         return "failed"
     if not hub.dispatcher.workers:
         return "waiting"

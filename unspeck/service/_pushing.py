@@ -32,7 +32,8 @@ class Pusher:
     ) -> None:
         self._stream, self._lossless, self._timeout = check_name(stream), lossless, timeout
         self._session = secrets.token_hex(8)
-        self._socket: Socket = connect(zmq.Context.instance(), zmq.DEALER, address, key, immediate=1, linger=1000)
+        self._context: zmq.Context[Socket] = zmq.Context()  # its own, so that closing can wait for the last message
+        self._socket = connect(self._context, zmq.DEALER, address, key, immediate=1, linger=1000)
         self._unconfirmed: collections.deque[list[Any]] = collections.deque()
         self._confirmed = self._allowed = self._skipped = 0
         self._offered = self._heard = 0.0
@@ -48,9 +49,11 @@ class Pusher:
 
     def send(self, frame: Frame) -> bool:
         self._read(0)
+        if time.monotonic() - self._heard > _REPEAT_SECONDS:
+            self._offer()  # a service that has restarted would otherwise ignore this frame
         if self._lossless:
             self._wait_until(lambda: self.sent < self._allowed)
-        elif self.sent >= self._allowed:
+        elif self.sent >= self._allowed or not self._socket.poll(0, zmq.POLLOUT):
             self._offer()
             self._skipped += 1
             self.dropped += 1
@@ -79,10 +82,10 @@ class Pusher:
             if self._lossless:
                 self._wait_until(lambda: self._confirmed >= self.sent, closing=True)
         finally:
-            self._socket.close()
+            self._context.destroy()
 
     def abandon(self) -> None:
-        self._socket.close(linger=0)
+        self._context.destroy(linger=0)
 
     def _say_close(self) -> None:
         try_send(self._socket, encode(Close(session=self._session, sent=self.sent, skipped=self._skipped)))

@@ -23,7 +23,6 @@ CONTAINERS = {
     "rtmps": "flv",
     "udp": "mpegts",
     "tcp": "mpegts",
-    "srt": "mpegts",
 }
 
 _URL_VARIABLE = "UNSPECK_RELAY_URL"  # unlike an argument, other users cannot read it

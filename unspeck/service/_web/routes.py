@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import logging
 import time
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,7 @@ import msgspec
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, Response, StreamingResponse
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
@@ -30,6 +31,8 @@ from unspeck.service._web.previews import Preview, whole_number
 _MOST_BODY_BYTES = 8192
 _SNAPSHOT_WAIT_SECONDS = 2.0
 _MOST_SEQ = 2**53
+
+log = logging.getLogger(__name__)
 
 
 class _FilterChange(msgspec.Struct, forbid_unknown_fields=True):
@@ -52,7 +55,7 @@ def build_app(hub: Hub) -> Starlette:
         Route("/api/streams/{name}/snapshot.png", api.snapshot),
         Route("/api/streams/{name}/video.mjpeg", api.video),
     ]
-    return Starlette(routes=routes, exception_handlers={HTTPException: _error, UnspeckError: _error})
+    return Starlette(routes=routes, exception_handlers={HTTPException: _error, UnspeckError: _error, Exception: _error})
 
 
 def _json(value: Any, status: int = 200) -> Response:
@@ -62,7 +65,11 @@ def _json(value: Any, status: int = 200) -> Response:
 def _error(_: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return _json({"error": error.detail}, error.status_code)
-    return _json({"error": str(error)}, 400)
+    if isinstance(error, UnspeckError):
+        return _json({"error": str(error)}, 400)
+    if not isinstance(error, ClientDisconnect):
+        log.error("internal error", exc_info=error)
+    return _json({"error": "internal error"}, 500)
 
 
 def _filters(_: Request) -> Response:
