@@ -8,7 +8,7 @@ import numpy as np
 
 from unspeck.filters._jit import inline, step
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import LANES, Vec, cast, excess, load, sort, splat, store, where
+from unspeck.filters._vector import LANES, Vec, average, cast, excess, load, sort, splat, store, where
 
 MOST_RADIUS = 7
 """A larger window would overflow the count of an 8-bit lane."""
@@ -89,6 +89,13 @@ def window_extremes(listed: Plane, size: int) -> tuple[Vec, Vec]:
 def trimmed_count(count: Vec, percent: int) -> Vec:
     """How many of `count` samples go from each end. At least one stays."""
     return min(cast(cast(count, np.uint16) * percent // 100, count), (max(count, 1) - 1) >> 1)
+
+
+@inline
+def mean_of_four(a: Vec, b: Vec, c: Vec, d: Vec) -> Vec:
+    """(sum + 2) // 4 without widening: averaging twice rounds up once too often when a pair's sum is odd."""
+    first, second = average(a, b), average(c, d)
+    return average(first, second) - (((a ^ b) | (c ^ d)) & (first ^ second) & 1)
 
 
 @inline

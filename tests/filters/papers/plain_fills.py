@@ -69,13 +69,16 @@ def progressive(image, mask):
 def edge(image, mask):
     top = np.iinfo(image.dtype).max
 
+    def difference(four):
+        return abs(four[0] - four[1]) + abs(four[2] - four[3])
+
     def fill(window):
         a, b, c, d, _, e, f, g, h = window.ravel().tolist()
         least, most = ranked(window)[3] - 15 * unit(image), ranked(window)[5] + 15 * unit(image)
         directions = [(d, h, a, e), (a, g, b, h), (b, g, b, g), (b, f, c, g), (c, d, e, f), (d, e, d, e)]
         directions += [(a, h, a, h), (c, f, c, f)]
-        usable = [four for four in directions if least <= min(four) and max(four) <= most]
-        best = min(usable, key=lambda v: min(abs(v[0] - v[1]) + abs(v[2] - v[3]), top - 1), default=(a, b, b, c))
+        usable = [four for four in directions if least <= min(four) and max(four) <= most and difference(four) < top]
+        best = min(usable, key=difference, default=(a, b, b, c))
         return middle([half_up(sum(best) / 4), b, d, e, g])
 
     return np.where(mask, each_pixel(fill, 1, image), image)

@@ -8,7 +8,7 @@ from unspeck.filters._passes import mask_from, plane_from
 from unspeck.filters._picture import Plane, Scale
 from unspeck.filters._sources import kulkarni
 from unspeck.filters._stage import Detector, option
-from unspeck.filters._vector import LANES, Vec, load, store, where
+from unspeck.filters._vector import LANES, Vec, excess, load, store, where
 
 Levels = tuple[int, int, int, int]
 """Impulses lie at or below the first, at or above the second, or exactly at one of the other two."""
@@ -18,7 +18,8 @@ Levels = tuple[int, int, int, int]
 def at_level(samples: Vec, levels: Levels) -> Vec:
     low, high, black, white = levels
     # The subtraction wraps round, which joins the two ends of the range.
-    return (samples - high <= low - high) | (samples == black) | (samples == white)
+    inside = excess(samples - high, low - high)
+    return min(inside, min(samples ^ black, samples ^ white)) == 0  # one comparison is faster than three
 
 
 @kernel

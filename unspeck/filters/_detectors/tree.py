@@ -27,25 +27,34 @@ def _isolation(window: Window, limits: Pair) -> tuple[Vec, Vec]:
 
 
 @inline
-def _on_edge(one: Vec, centre: Vec, other: Vec, limits: Pair) -> Vec:
+def _off_edge(one: Vec, centre: Vec, other: Vec, limits: Pair) -> Vec:
+    """Zero where the three lie on an edge. Combining amounts is faster than combining comparisons."""
     farthest = max(excess(centre, min(one, other)), excess(max(one, other), centre))
-    return (farthest < limits[0]) & (distance(one, other) < limits[1])
+    return excess(farthest, limits[0] - 1) | excess(distance(one, other), limits[1] - 1)
 
 
 @inline
 def _off_every_edge(window: Window, limits: Pair) -> Vec:
     """Decision 3, of the fringe module."""
     a, b, c, d, centre, e, f, g, h = window
-    diagonal = _on_edge(a, centre, h, limits) | _on_edge(c, centre, f, limits)
-    return ~(diagonal | _on_edge(b, centre, g, limits) | _on_edge(d, centre, e, limits))
+    diagonal = min(_off_edge(a, centre, h, limits), _off_edge(c, centre, f, limits))
+    return min(diagonal, min(_off_edge(b, centre, g, limits), _off_edge(d, centre, e, limits))) != 0
+
+
+@inline
+def middle_three(window: Window) -> tuple[Vec, Vec, Vec]:
+    """The 4th, 5th and 6th of nine. This order first compares opposite neighbours, as the fringe module does anyway."""
+    a, b, c, d, centre, e, f, g, h = window
+    third, fourth, fifth, sixth = sort((a, b, c, d, h, g, f, e))[2:6]
+    return min(max(centre, third), fourth), min(max(centre, fourth), fifth), min(max(centre, fifth), sixth)
 
 
 @inline
 def _dissimilar(window: Window, limits: Pair) -> Vec:
     """Decision 4, of the similarity module."""
-    centre, ranked = window[4], sort(window)
-    beyond_ranks = max(excess(centre, ranked[5]), excess(ranked[3], centre)) >= limits[0]
-    return beyond_ranks | (distance(centre, ranked[4]) >= limits[1])
+    centre, (fourth, median, sixth) = window[4], middle_three(window)
+    beyond_ranks = max(excess(centre, sixth), excess(fourth, centre)) >= limits[0]
+    return beyond_ranks | (distance(centre, median) >= limits[1])
 
 
 @inline
@@ -67,12 +76,12 @@ def _flag(top: int, bottom: int, mask: Plane, plane: Plane, limits: Limits, para
 @dataclass
 class TreeTest:
     parallel: bool = option(False, "Flag what any one module flags, as printed, rather than follow the tree.")
-    im_a: int = option(20, "Isolation: a half window that spans this much is uneven.", 0, 255)
-    im_b: int = option(25, "Isolation: a centre this far from an even window is noise.", 0, 255)
-    fm_a: int = option(40, "Fringe: an edge's ends are nearer than this to the centre.", 0, 255)
-    fm_b: int = option(80, "Fringe: an edge's ends are nearer than this to each other.", 0, 255)
-    sm_a: int = option(15, "Similarity: a sample this far beyond the 4th or 6th of nine is suspect.", 0, 255)
-    sm_b: int = option(60, "Similarity: a centre this far from the median is suspect.", 0, 255)
+    im_a: int = option(20, "Isolation: a half window that spans this much is uneven.", 1, 255)
+    im_b: int = option(25, "Isolation: a centre this far from an even window is noise.", 1, 255)
+    fm_a: int = option(40, "Fringe: an edge's ends are nearer than this to the centre.", 1, 255)
+    fm_b: int = option(80, "Fringe: an edge's ends are nearer than this to each other.", 1, 255)
+    sm_a: int = option(15, "Similarity: a sample this far beyond the 4th or 6th of nine is suspect.", 1, 255)
+    sm_b: int = option(60, "Similarity: a centre this far from the median is suspect.", 1, 255)
 
     def limits(self, scale: Scale) -> Limits:
         pairs = [(self.im_a, self.im_b), (self.fm_a, self.fm_b), (self.sm_a, self.sm_b)]

@@ -10,7 +10,7 @@ from unspeck.filters._canvas import MARGIN
 from unspeck.filters._jit import inline, kernel
 from unspeck.filters._passes import plane_from
 from unspeck.filters._picture import Plane, Scale
-from unspeck.filters._ranking import MEDIAN, rounded_mean, trimmed_count
+from unspeck.filters._ranking import MEDIAN, mean_of_four, rounded_mean, trimmed_count
 from unspeck.filters._sources import kulkarni
 from unspeck.filters._stage import Fill, option
 from unspeck.filters._vector import (
@@ -118,12 +118,17 @@ def _blank_out(top: int, bottom: int, clean: Plane, plane: Plane, mask: Plane) -
 
 @kernel
 def _fill(top: int, bottom: int, out: Plane, plane: Plane, clean: Plane, order: Plane, enough: int, trim: int) -> None:
+    # Full lanes that keep their middle four, as with asf1, need no division.
+    middle_four = enough == MOST_SAMPLES and MOST_SAMPLES * trim // 100 == 2
     for y in range(top, bottom):
         for x in range(0, plane.shape[1], LANES):
             result, flagged = load(plane, y, x), load(clean, y, x) == 0
             if lane_bits(flagged):
                 held, count = _collect(clean, y, x, order, enough)
-                result = where(flagged & (count > 0), _trimmed_mean(held, count, trim), result)
+                if middle_four and not lane_bits(flagged & (count < MOST_SAMPLES)):
+                    result = where(flagged, mean_of_four(*sort(held)[2:6]), result)
+                else:
+                    result = where(flagged & (count > 0), _trimmed_mean(held, count, trim), result)
             store(out, y, x, result)
 
 

@@ -27,7 +27,8 @@ class Tree(TreeTest, PlaneFilter):
 
     Departures: the modules are asked in turn (isolation in even surroundings, else fringe and similarity together),
     since the printed OR flags much detail. The similarity module's lower bound subtracts its threshold, where the paper
-    adds it. Two passes that read their input stand for one pass in place. Directional differences saturate at the peak.
+    adds it. Two passes that read their input stand for one pass in place. A direction whose differences sum to the
+    full range is not used.
     """
 
     suits = "random-valued up to 20%"
