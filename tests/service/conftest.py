@@ -21,6 +21,9 @@ class Running(Service):
     def overview(self):
         return self.hub.loop.ask(overview, self.hub).result()
 
+    def is_ready(self):
+        return self.overview().ready
+
     def stream(self, name=None):
         return until(lambda: next((each for each in self.overview().streams if name in (None, each.name)), None))
 

@@ -104,4 +104,6 @@ class Sender:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        self._pusher.abandon() if failure else self.close()
+        if failure:
+            self._pusher.abandon()
+        self.close()

@@ -192,9 +192,10 @@ class Dispatcher:
                 self._take_status(parts[0].bytes, message)
             elif lane := next((lane for lane in self.lanes.values() if lane.number == message.lane), None):
                 lane.worker.heard = time.monotonic()
-                self._take_done(lane, message) if isinstance(message, Done) else self._take_result(
-                    lane, message, pictures
-                )
+                if isinstance(message, Done):
+                    self._take_done(lane, message)
+                else:
+                    self._take_result(lane, message, pictures)
                 self.pump(lane.stream)
         except Refusal as refusal:
             self._refusals.add(refusal)

@@ -38,9 +38,7 @@ class Feed:
     def frames(self, on_down: Callable[[str], None], *, in_real_time: bool = True) -> Iterator[Frame]:
         """Until the source ends or `stopping` is set. `on_down` hears why a camera is being tried again."""
         # A file is decoded ahead, so that a slow keyframe does not make a frame late.
-        source = (
-            ahead(itertools.chain([self.first], self._recorded), "decoding", 4) if self.first else self._live(on_down)
-        )
+        source = ahead(itertools.chain([self.first], self._recorded), "decoding") if self.first else self._live(on_down)
         with contextlib.closing(source):
             frames = self._played(source) if self.first and in_real_time else source
             yield from itertools.takewhile(lambda _: not self.stopping.is_set(), frames)

@@ -24,14 +24,14 @@ class Loop:
 
     def __init__(self, name: str) -> None:
         self._thread = threading.Thread(target=self._run, name=f"unspeck-{name}", daemon=True)
-        self._handlers: dict[zmq.Socket[bytes], Handler | None] = {}
+        self._handlers: dict[zmq.Socket[bytes], Handler] = {}
         self._timers: dict[Callable[[], None], float] = {}
         self._calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
         self._bell, self._ringer = socket.socketpair()
         self._ringer.setblocking(False)
         self._running = True
 
-    def own(self, channel: zmq.Socket[bytes], handler: Handler | None = None) -> None:
+    def own(self, channel: zmq.Socket[bytes], handler: Handler) -> None:
         self._handlers[channel] = handler
 
     def every(self, seconds: float, action: Callable[[], None]) -> None:
@@ -71,9 +71,8 @@ class Loop:
     def _run(self) -> None:
         poller = zmq.Poller()
         poller.register(self._bell.fileno(), zmq.POLLIN)
-        for channel, handler in self._handlers.items():
-            if handler:
-                poller.register(channel, zmq.POLLIN)
+        for channel in self._handlers:
+            poller.register(channel, zmq.POLLIN)
         due = dict.fromkeys(self._timers, 0.0)
         while self._running:
             wait = min(due.values(), default=float("inf")) - time.monotonic()

@@ -45,10 +45,6 @@ class Service:
             self.close()
             raise
 
-    def is_ready(self) -> bool:
-        """Every stream's kernels are warm."""
-        return self.hub.loop.ask(self.hub.is_ready).result()
-
     def is_finished(self) -> bool:
         """Nothing is left to do. Raises UnspeckError if that is because it failed."""
         return self.hub.loop.ask(self._check_finished).result()

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from unspeck.filters._chain import Chain
@@ -60,22 +61,27 @@ def _clips(job: Job) -> Iterator[list[Picture]]:
 
     def streak(plane: Plane) -> Plane:
         streaked = plane.copy()
-        streaked[rng.integers(len(plane), size=3), 8:-8] = peak
+        streaked[rng.integers(len(plane), size=3), 24:-8] = peak
+        streaked[rng.integers(len(plane))] = streaked[15, 35] = peak  # a lost line and a hot pixel
         return streaked
+
+    def smear(plane: Plane) -> Plane:
+        return cv2.GaussianBlur(salts[0](plane), (3, 3), 0.5)
 
     salts = [dots(share, lambda shape: peak * rng.integers(2, size=shape)) for share in (0.05, 0.7)]
     randoms = [dots(share, lambda shape: rng.integers(peak + 1, size=shape)) for share in (0.05, 0.4)]
-    kinds: list[Spoiler] = [np.copy, *salts, *randoms, lambda plane: salts[0](randoms[0](plane)), streak]
+    kinds: list[Spoiler] = [np.copy, *salts, *randoms, lambda plane: salts[0](randoms[0](plane)), smear, streak]
     for damage in kinds:
         scenes = itertools.islice(_scenes(job), _FRAMES_OF_EACH)
         yield [replace(scene, planes=tuple(map(damage, scene.planes))) for scene in scenes]
 
 
 def _scenes(job: Job) -> Iterator[Picture]:
-    """Smooth waves that drift."""
+    """Smooth waves that drift, beside a black bar."""
     y, x = np.mgrid[:_HEIGHT, :_WIDTH]
     for shift in itertools.count():
         waves = 0.5 + 0.15 * np.sin((x + 2 * shift) / 9) + 0.15 * np.cos((y + shift) / 7)
         full = (waves * (1 << job.bits)).astype(np.uint8 if job.bits == 8 else np.uint16)
+        full[:, :20] = 0
         others = {"gray": [], "rgb": [full] * 2, "yuv": [full[::2, ::2]] * 2}[job.model]
         yield Picture((full, *others), job.model, job.bits, job.model == "yuv", job.interlaced)

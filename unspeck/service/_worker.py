@@ -15,6 +15,7 @@ from unspeck.filters._picture import Picture
 from unspeck.pipelines._frame import Frame
 from unspeck.pipelines._runner import Runner
 from unspeck.pipelines._views import render_view
+from unspeck.service._compiling import warm_aside
 from unspeck.service._loop import Loop
 from unspeck.service._messages import Done, Flush, Job, Orders, Readiness, Result, Status, Work
 from unspeck.service._settings import Treatment
@@ -41,6 +42,7 @@ class Worker:
         self._to_warm: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._lanes: dict[int, _Lane] = {}
         self._heard = -SILENCE_SECONDS
+        self._stopping = threading.Event()
         self._loop = Loop("worker")
         self._loop.own(self._socket, self._receive)
         self._loop.every(HEARTBEAT_SECONDS, self._report)
@@ -52,6 +54,7 @@ class Worker:
         return time.monotonic() - self._heard < SILENCE_SECONDS
 
     def close(self) -> None:
+        self._stopping.set()
         self._loop.close()
         self._jobs = {}
         self._to_warm.put(None)
@@ -92,7 +95,7 @@ class Worker:
         while job := self._to_warm.get():
             if job in self._jobs:
                 try:
-                    readiness = warm(job)
+                    readiness = warm_aside(job, self._stopping) if self._lanes else warm(job)
                 except Exception as error:
                     readiness = Readiness(job, error=_explain(error))
                 self._loop.call(self._warmed, readiness)

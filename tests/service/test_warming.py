@@ -1,0 +1,52 @@
+import os
+import subprocess
+import sys
+
+import httpx
+import psutil
+
+from tests.service.peers import ANY_PORT, PATIENCE, unspeck_command, until, write_clip
+
+# In a process of its own, where no other test has loaded a kernel. numba takes this lock to compile or to load one.
+SCRIPT = """
+import itertools
+from dataclasses import replace
+from numba.core import event
+from unspeck.pipelines._noise import KINDS, parse_noise
+from unspeck.service._demo_footage import demo_frames
+from unspeck.service._messages import Job
+from unspeck.service._settings import Treatment
+from unspeck.service._warming import runner_for, warm
+
+def clip(noise):
+    frames = list(itertools.islice(demo_frames(), 5))
+    for seq, frame in enumerate(frames):
+        frame.picture = parse_noise(noise)(frame.picture, seq)
+    return frames
+
+clips = {noise: clip(noise) for noise in ("spn:0", "spn:0.9", "rvin:0.4", *(f"{kind}:0.02" for kind in KINDS))}
+runner = runner_for(Treatment(), None)
+for economy in range(warm(Job(Treatment())).cheaper_modes + 1):
+    runner.chain.economy = economy
+    for noise, frames in clips.items():
+        with event.install_recorder("numba:compiler_lock") as recorder:
+            list(runner.run(replace(frame) for frame in frames))
+        assert not recorder.buffer, (noise, economy)
+"""
+
+
+def test_once_auto_is_warm_no_damage_needs_another_kernel():
+    result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+def test_a_new_filter_is_compiled_in_a_child_while_the_stream_goes_on(spawn, tmp_path):
+    write_clip(tmp_path / "clip.y4m")
+    arguments = ("serve", "clip.y4m", "--loop", "-f", "median", "--http", ANY_PORT, "--publish", "off")
+    service = spawn(unspeck_command(*arguments), env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+    with httpx.Client(base_url=f"{service.address('http')}/api/streams", trust_env=False, timeout=PATIENCE) as web:
+        until(lambda: web.get("/clip").json()["delivered"])
+        seen = web.put("/clip/filter", json={"filter": "iric"}).json()["delivered"]
+        until(psutil.Process(service.popen.pid).children)
+        until(lambda: web.get("/clip").json()["stats"]["filter"] == "iric")
+        assert sum(stats["filter"] == "median" for stats in web.get("/clip/stats").json()) > seen + 5
