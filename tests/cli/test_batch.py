@@ -103,9 +103,9 @@ def test_defect_maps_count_as_settings_and_travel_by_absolute_path(tmp_path, mon
     jobs = []
     for text in ("1 1", "2 2"):
         (tmp_path / "hot.txt").write_text(text)
-        jobs += survey(Batch(tmp_path / "in", tmp_path / "out", "find-defects=map=hot.txt,fill-median")).jobs
+        jobs += survey(Batch(tmp_path / "in", tmp_path / "out", "auto=map=hot.txt,iric")).jobs
     assert jobs[0].settings != jobs[1].settings
-    assert jobs[0].filter == f"find-defects=map='{tmp_path / 'hot.txt'}',fill-median"
+    assert jobs[0].filter == f"auto=map='{tmp_path / 'hot.txt'}',iric"
 
 
 def test_output_names_never_collide(tmp_path):

@@ -102,6 +102,13 @@ def test_odd_names(run, tmp_path, name):
     assert len(samples(plain, "yuv420p")) == FRAME * (1 if is_still else 5)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow only Unicode names")
+def test_a_name_that_is_not_unicode(run, source, tmp_path):
+    source.rename(name := os.fsdecode(b"caf\xe9.y4m"))
+    assert run(name, f"new {name}.mkv", "--stats", "s.jsonl")[0] == 0
+    assert json.loads((tmp_path / "s.jsonl").read_text().splitlines()[0])["stream"] == "caf\ufffd.y4m"
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [

@@ -55,12 +55,12 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
 
 def test_a_step_runs_only_a_little_ahead_and_stops_when_closed():
     made = []
-    items = ahead((made.append(n) or n for n in itertools.count()), "test", depth=2)
+    items = ahead((made.append(n) or n for n in itertools.count()), "test")
     assert next(items) == 0
-    wait_for(lambda: len(made) == 4)
+    wait_for(lambda: len(made) == 3)
     items.close()
     wait_for(lambda: not any(thread.name == "unspeck-test" for thread in threading.enumerate()))
-    assert len(made) == 4
+    assert len(made) == 3
 
 
 def test_an_error_in_a_step_follows_its_items():

@@ -9,7 +9,7 @@ import typer
 from unspeck._errors import UsageError
 from unspeck.cli import _file_options as file_options
 from unspeck.cli import _options as options
-from unspeck.cli._console import say, warn
+from unspeck.cli._console import announce_compiling, say, warn
 from unspeck.cli._long_runs import DAMAGED_INPUT, progress_bar, stopping_cleanly
 
 if TYPE_CHECKING:
@@ -52,7 +52,9 @@ def batch(
         work = Batch(source, output, filter, Encoding(codec, crf, preset, lossless), format, piece_seconds, overwrite)
         began = time.monotonic()
         with progress_bar("files") as progress:
-            outcome = run_batch(work, Resources(scheduler, workers, threads), Listener(_show, progress, say))
+            outcome = run_batch(
+                work, Resources(scheduler, workers, threads), Listener(_show, progress, say, announce_compiling)
+            )
     raise typer.Exit(_conclude(outcome, time.monotonic() - began))
 
 

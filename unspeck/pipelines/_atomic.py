@@ -39,7 +39,7 @@ def check_distinct(output: Path, source: Path) -> None:
 
 @contextlib.contextmanager
 def atomic_output(path: Path | str, *, overwrite: bool) -> Iterator[Path]:
-    """Yield an empty file that becomes `path` if the block succeeds, and is removed if it does not.
+    """Yield a path whose file becomes `path` if the block succeeds, and is removed if it does not.
 
     Its name has no extension, so state the format when you write to it.
     """
@@ -51,7 +51,9 @@ def atomic_output(path: Path | str, *, overwrite: bool) -> Iterator[Path]:
     target = path.resolve()  # write through a link
     partial = target.with_name(partial_name())
     try:
+        # Fail now if the folder is read-only, but leave no file: ext4 stalls on closing one that was truncated.
         partial.touch(exist_ok=False)
+        partial.unlink()
         yield partial
         check_output(path, overwrite=overwrite)
         if target.exists():

@@ -6,11 +6,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import BinaryIO
+
+import msgspec
 
 from unspeck._errors import UnspeckError, UsageError
 from unspeck.filters._picture import Picture
-from unspeck.pipelines._atomic import atomic_output, check_distinct
+from unspeck.pipelines._atomic import atomic_output, check_distinct, is_stream
 from unspeck.pipelines._av_frames import planar_format
 from unspeck.pipelines._files.codecs import Encoding
 from unspeck.pipelines._files.demuxing import listen_to_ffmpeg
@@ -59,6 +60,13 @@ def clean_file(
     noise = parse_noise(cleaning.noise, cleaning.seed) if cleaning.noise is not None else None
     runner = Runner(cleaning.filter, threads=threads, noise=noise, metrics=parse_metrics(cleaning.metrics))
     _check_options(name, output_name, cleaning)
+    if (
+        Path(name).is_dir()
+        and output_name not in (PIPE, "")
+        and not Path(output_name).suffix
+        and not is_stream(Path(output_name))
+    ):
+        output_name += "/"
     output = Output(output_name, cleaning.overwrite, cleaning.encoding, threads, cleaning.literal_output)
     source = open_source(name, cleaning.selection, findings, threads)
     reference = None
@@ -78,13 +86,16 @@ def clean_file(
         def overlapped(frames: Iterator[Frame], step: str) -> Iterator[Frame]:
             return frames if threads == 1 else stack.enter_context(contextlib.closing(ahead(frames, step)))
 
-        def count(frame: Frame) -> None:
+        def record(frame: Frame) -> None:
             tally.add(frame)
             progress(tally.frames, source.expected_frames)
+            if stats:
+                stats.write(json_line(msgspec.structs.replace(stats_of(frame), filter=cleaning.filter)))
+                stats.flush()  # so that a full disk fails the output as well
 
         decoded = overlapped(_decoded(source, reference), "decode")
         cleaned = overlapped(_shown(runner.run(_after_wait(decoded, "filter_queue")), cleaning.view), "filter")
-        output.write(_recorded(_after_wait(cleaned, "encode_queue"), stats, count), source, findings)
+        output.write(_recorded(_after_wait(cleaned, "encode_queue"), record), source, findings)
     return tally
 
 
@@ -148,13 +159,9 @@ def _shown(frames: Iterable[Frame], view: View) -> Iterator[Frame]:
         yield frame
 
 
-def _recorded(frames: Iterable[Frame], stats: BinaryIO | None, count: Callable[[Frame], None]) -> Iterator[Frame]:
+def _recorded(frames: Iterable[Frame], record: Callable[[Frame], None]) -> Iterator[Frame]:
     for frame in frames:
         start = time.monotonic()
         yield frame
         frame.charge("encode", start)
-        count(frame)
-        if stats:
-            stats.write(json_line(stats_of(frame)))
-    if stats:
-        stats.flush()  # so that a full disk fails the output as well
+        record(frame)

@@ -9,12 +9,12 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-_PATIENCE_SECONDS = 2.0  # a step that waits on a silent pipe is left behind
+_PATIENCE_SECONDS = 1.0  # a step that waits on a silent pipe is left behind
 
 
-def ahead(items: Iterator[T], name: str, depth: int = 2) -> Generator[T, None, None]:
-    """The same items and errors, made on a thread that runs at most `depth` items ahead. Closing this stops it."""
-    made: queue.Queue[tuple[T] | BaseException | None] = queue.Queue(depth)
+def ahead(items: Iterator[T], name: str) -> Generator[T, None, None]:
+    """The same items and errors, made on a thread that runs at most two items ahead. Closing this stops it."""
+    made: queue.Queue[tuple[T] | BaseException | None] = queue.Queue(1)
     stopped = threading.Event()
 
     def produce() -> None:
@@ -40,8 +40,7 @@ def ahead(items: Iterator[T], name: str, depth: int = 2) -> Generator[T, None, N
     finally:
         stopped.set()
         with contextlib.suppress(queue.Empty):
-            while True:
-                made.get_nowait()
+            made.get_nowait()  # makes room for the item that it may be waiting to hand over
         thread.join(_PATIENCE_SECONDS)
 
 

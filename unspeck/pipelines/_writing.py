@@ -97,8 +97,11 @@ class Output:
         offset = self._offset(head[0], source)
         frames = after(head, frames)
         if self._sequence:
-            inputs = source.paths if isinstance(source, StillSource) and source.is_sequence else []
-            write_sequence(frames, *self._sequence, inputs, findings, overwrite=self.overwrite)
+            inputs = source.paths if isinstance(source, StillSource) and source.is_file_per_frame else []
+            folder, pattern = self._sequence
+            if self.encoding.lossless and any(path.suffix.lower() in LOSSY_SUFFIXES for path in inputs):
+                pattern = pattern or "*.png"
+            write_sequence(frames, folder, pattern, inputs, findings, overwrite=self.overwrite)
         elif self.name == PIPE:
             _write_to_pipe(frames, traits, findings)
         elif container := CONTAINERS.get(self.suffix):

@@ -44,7 +44,7 @@ def in_pieces(job):
                 "-g",
                 10,
                 "-vf",
-                "settb=1/1000,setpts=N*38+mod(N,7)*5",
+                "settb=1/1000,setpts='N*38+mod(N,7)*5'",
                 "-fps_mode",
                 "passthrough",
                 "-enc_time_base",

@@ -57,7 +57,8 @@ def test_depth_and_alpha_are_kept(tmp_path, channels, dtype, suffix):
 )
 def test_other_formats_come_back_exact(tmp_path, suffix, format):
     source = make(tmp_path / f"in{suffix}", "-frames:v", 1, "-pix_fmt", format)
-    assert clean(source, output := tmp_path / f"out{suffix}").warnings == []
+    warnings = clean(source, output := tmp_path / f"out{suffix}").warnings
+    assert mentions(warnings, "DPX header") if suffix == ".dpx" else warnings == []
     assert np.array_equal(samples(output, format), samples(source, format))
 
 
@@ -98,6 +99,19 @@ def test_a_png_keeps_its_text_and_colour_key(tmp_path):
     with Image.open(output) as result:
         assert (result.mode, result.info["transparency"], result.text) == ("I;16", 0, {"Title": "Снимок"})
         assert np.array_equal(result, image)
+
+
+@pytest.mark.parametrize("orientation", [1, 3, 6])
+@pytest.mark.parametrize("planar", [False, True])
+def test_a_deep_tiff_shows_the_same_however_it_is_stored(tmp_path, planar, orientation):
+    image, source = damaged(3, np.uint16) // 2 + 999, tmp_path / "in.tif"
+    stored = {"data": image.transpose(2, 0, 1), "planarconfig": "separate"} if planar else {"data": image}
+    tifffile.imwrite(source, **stored, photometric="rgb", extratags=[(274, "H", 1, orientation)], metadata=None)
+    clean(source, output := tmp_path / "out.tif")
+    with tifffile.TiffFile(output) as tiff:
+        turns = {1: 0, 3: 2, 6: -1}
+        shown = np.rot90(tiff.asarray(), turns[tiff.pages[0].tags.valueof(274, 1)])
+    assert np.array_equal(shown, np.rot90(image, turns[orientation]))
 
 
 @pytest.mark.parametrize("mode", ["P", "1", "CMYK"])
@@ -159,6 +173,15 @@ def test_a_sequence_keeps_its_names_or_numbers(scans, tmp_path, name, ninth):
     clean(scans, f"{tmp_path}/out/{name}")
     assert len(list((tmp_path / "out").iterdir())) == 4
     assert Image.open(tmp_path / "out" / ninth).getpixel((0, 0)) == 9
+
+
+def test_a_folder_goes_to_a_folder_and_a_still_keeps_its_name_in_one(scans, tmp_path):
+    clean(scans, tmp_path / "out")
+    assert (tmp_path / "out" / "f100.PNG").exists()
+    Image.new("L", (8, 8)).save(photo_file := tmp_path / "photo.jpg")
+    clean(photo_file, tmp_path / "out")
+    clean(photo_file, tmp_path / "out", lossless=True)
+    assert sorted(path.name for path in tmp_path.glob("out/p*")) == ["photo.jpg", "photo.png"]
 
 
 def test_sequences_to_and_from_video(scans, tmp_path):

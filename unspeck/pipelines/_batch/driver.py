@@ -29,6 +29,8 @@ class Listener:
     on_report: Callable[[Report], None] = lambda report: None
     on_progress: Callable[[float, float], None] = lambda done, total: None
     on_notice: Callable[[str], None] = lambda message: None
+    on_worker_start: Callable[[], None] | None = None
+    """Called in each local worker process."""
 
 
 @dataclass
@@ -65,7 +67,7 @@ def run_batch(batch: Batch, resources: Resources, listener: Listener) -> Outcome
                 record(failure(job, f"{job.output} exists and no batch wrote it; use --overwrite to replace it"))
         advance(len(found.jobs) - len(due))
         if due:
-            for report in _run(due, resources, advance, listener.on_notice):
+            for report in _run(due, resources, advance, listener):
                 record(report)
     if not any(report.status == "failed" for report in outcome.reports):
         shutil.rmtree(batch.state_folder, ignore_errors=True)  # otherwise its pieces serve the next run
@@ -73,7 +75,7 @@ def run_batch(batch: Batch, resources: Resources, listener: Listener) -> Outcome
 
 
 def _run(
-    jobs: list[Job], resources: Resources, advance: Callable[[float], None], notify: Callable[[str], None]
+    jobs: list[Job], resources: Resources, advance: Callable[[float], None], listener: Listener
 ) -> Iterator[Report]:
     cores, scheduler = available_cores(), resources.scheduler
     count = resources.workers or max(1, cores // (resources.threads or 1))
@@ -82,7 +84,10 @@ def _run(
     jobs = [replace(job, threads=resources.threads or spare) for job in jobs]
     _remove_partial_files(jobs)
     try:
-        with contextlib.closing(Cluster(scheduler, count, notify) if scheduler else Processes(count)) as workers:
+        workers = (
+            Cluster(scheduler, count, listener.on_notice) if scheduler else Processes(count, listener.on_worker_start)
+        )
+        with contextlib.closing(workers):
             yield from run_jobs(jobs, workers, advance)
     finally:
         _remove_partial_files(jobs)

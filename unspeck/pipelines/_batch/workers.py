@@ -30,8 +30,8 @@ class Workers(Protocol):
 class Processes:
     """When one of them dies, all running tasks fail with BrokenProcessPool, and later ones get new processes."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, count: int, prepare: Callable[[], None] | None) -> None:
+        self._count, self._prepare = count, prepare
         self._strangers = set(multiprocessing.active_children())
         self._pool = self._new_pool()
 
@@ -52,10 +52,10 @@ class Processes:
         self._pool.shutdown(cancel_futures=True)
 
     def _new_pool(self) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _follow_parent)
+        return ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _start_worker, (self._prepare,))
 
 
-def _follow_parent() -> None:
+def _start_worker(prepare: Callable[[], None] | None) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -65,6 +65,8 @@ def _follow_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    if prepare:
+        prepare()
 
 
 class Cluster:

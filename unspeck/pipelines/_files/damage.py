@@ -33,10 +33,13 @@ class DamageWatch:
         self._time: float | None = None
         self._damaged_at: float | None = None
         self._bytes_read = 0
+        self._latest = 0.0
+        """When the last packet of any stream ends."""
 
     def video_packets(self) -> Iterator[av.Packet]:
         for packet in demuxing.packets(self._container, self._note_damage):
             self._bytes_read = max(self._bytes_read, (packet.pos or 0) + packet.size)
+            self._latest = max(self._latest, ((packet.pts or 0) + (packet.duration or 0)) * float(packet.time_base))
             if packet.is_corrupt:
                 self._note_damage()
             if packet.stream_index == self._stream.index:
@@ -87,6 +90,8 @@ class DamageWatch:
             case "avi":
                 promised = (self._stream.frames - 1) * (self._stream.time_base or 0)
                 return (self._time or 0) + _SAME_PLACE_SECONDS / 2 < promised
+            case "flv":
+                return self._latest + _SAME_PLACE_SECONDS / 2 < (self._container.duration or 0) / av.time_base
             case "mpegts":
                 return all(size % length for length in (188, 192, 204))
         return False

@@ -1,6 +1,7 @@
 """What every kind of input offers."""
 
 import math
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -52,6 +53,11 @@ class Source:
     def frames(self) -> Iterator[Frame]:
         """At least one frame, or an error."""
         raise NotImplementedError
+
+    @property
+    def stream_name(self) -> str:
+        """For the stats, which must be valid Unicode where a file's name need not be."""
+        return os.fsencode(Path(self.name).name).decode(errors="replace")
 
     def nothing_selected(self) -> UnspeckError:
         if self.selection.is_whole:

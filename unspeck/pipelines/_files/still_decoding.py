@@ -13,7 +13,7 @@ import av
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageFile
+from PIL import ExifTags, Image, ImageFile
 
 from unspeck._errors import UnspeckError
 from unspeck.pipelines._arrays import frame_from_array
@@ -25,7 +25,7 @@ from unspeck.pipelines._frame import Frame, check_size
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "WEBP", "AVIF", "BMP", "PPM", "JPEG2000", "TGA")
 _DPX_AND_TIFF_MARKS = (b"SDPX", b"XPDS", b"II*\0", b"MM\0*")
-_BITS_PER_SAMPLE = 258
+_SEPARATE_PLANES = 2
 UNDECODABLE = (OSError, SyntaxError, ValueError, EOFError, TypeError, KeyError, IndexError, cv2.error, av.FFmpegError)
 _loading = threading.Lock()  # Pillow's switch for truncated files is global
 
@@ -114,7 +114,9 @@ def _decode(image: Image.Image, path: Path, page: int, findings: Findings) -> Fr
     check_size(*image.size, still=True)
     if not _is_deep_colour(image):
         return _decode_with_pillow(image, path, findings)
-    if image.format != "TIFF":
+    if image.format != "TIFF" or image.getexif().get(ExifTags.Base.PlanarConfiguration) == _SEPARATE_PLANES:
+        if page:  # OpenCV garbles such a page, and FFmpeg reads only the first
+            raise UnspeckError("of a stack of deep colour pages, only those with interleaved channels can be read")
         return _decode_with_ffmpeg(path, read_tags(image))
     cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
     _, (samples,) = cv2.imdecodemulti(np.memmap(path, mode="r"), cv2.IMREAD_UNCHANGED, range=(page, page + 1))
@@ -129,7 +131,7 @@ def _is_deep_colour(image: Any) -> bool:
         return False
     match image.format:
         case "TIFF":
-            return max(image.tag_v2.get(_BITS_PER_SAMPLE, (1,))) > 8
+            return max(image.tag_v2.get(ExifTags.Base.BitsPerSample, (1,))) > 8
         case "PNG":
             return bool(image.tile) and "16" in image.tile[0].args
         case "PPM":

@@ -68,6 +68,8 @@ def encode_still(frame: Frame, file: BinaryIO, suffix: str, findings: Findings) 
     if kind == "TIFF":
         add_tiff_page(TiffWriter(file), frame, findings)
         return
+    if isinstance(frame.origin, Still) and frame.origin.path.suffix.lower() == ".dpx":
+        warn_of_dropped(["the DPX header (time code, key code, transfer curve)"], suffix, findings)
     if kind not in _KEEP_TAGS:
         warn_of_dropped(tag_names(tags), suffix, findings)
     if isinstance(frame.origin, Still) and frame.origin.floats is not None:

@@ -17,6 +17,7 @@ class StillSource(Source):
         self.is_sequence = paths != [Path(name)]
         self.rate = selection.rate or DEFAULT_RATE
         self._pages = 1 if self.is_sequence else count_pages(paths[0], findings)
+        self.is_file_per_frame = self._pages == 1
         count = len(paths) * self._pages
         times = (selection.start, selection.end)
         first, last = (math.ceil(min((time - INSTANT) * self.rate, count)) for time in times)
@@ -27,7 +28,7 @@ class StillSource(Source):
         seq = itertools.count()
         read = self._read_files() if self.is_sequence else read_pages(self.paths[0], self._indices, self.findings)
         for index, frame in read:
-            frame.stream, frame.seq, frame.pts = Path(self.name).name, next(seq), float(index / self.rate)
+            frame.stream, frame.seq, frame.pts = self.stream_name, next(seq), float(index / self.rate)
             yield frame
         if not next(seq):
             raise self.nothing_selected()

@@ -167,7 +167,7 @@ class VideoSource(Source):
 
     def _frame(self, video: av.VideoFrame, seq: int) -> Frame:
         frame = frame_from_av(video)
-        frame.stream, frame.seq = Path(self.name).name, seq
+        frame.stream, frame.seq = self.stream_name, seq
         if (interlaced := self.traits.is_interlaced(video)) != frame.picture.interlaced:
             frame.picture = replace(frame.picture, interlaced=interlaced)
         return frame
