@@ -1,9 +1,11 @@
 """Canvases: planes with a margin, so that kernels need no code for borders or for the end of a row.
 
-A kernel may read MARGIN samples beyond every edge, and may read or write whole vectors that start inside a row.
+A kernel may read MARGIN samples beyond every edge and RIGHT_MARGIN on the right, and may write whole vectors that start
+inside a row.
 """
 
 import collections
+import functools
 import weakref
 from typing import Any
 
@@ -15,8 +17,8 @@ from unspeck.filters._picture import Plane
 from unspeck.filters._vector import BLOCK, load_block, reverse, sample, store
 
 MARGIN = BLOCK
+RIGHT_MARGIN = 64 + MARGIN
 _CACHE_LINE = 64
-_MOST_LANES = 64
 _SPARE_BYTES = 256 << 20
 _SPARE_BLOCKS = 96
 
@@ -28,6 +30,7 @@ class _Block(bytearray):
 # Fresh pages cost more than most filters do, so memory is reused. A deque's single operations are atomic, which
 # spares a lock that a finaliser could deadlock on.
 _spare: collections.deque[_Block] = collections.deque(maxlen=_SPARE_BLOCKS)
+_empty_masks: weakref.WeakValueDictionary[int, Plane] = weakref.WeakValueDictionary()
 
 
 def _take(size: int) -> _Block:
@@ -48,7 +51,7 @@ def blank(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
     """A canvas with undefined contents."""
     height, width = shape
     itemsize = np.dtype(dtype).itemsize
-    lines = 1 + -(-(width + _MOST_LANES + MARGIN) * itemsize // _CACHE_LINE)
+    lines = 1 + -(-(width + RIGHT_MARGIN) * itemsize // _CACHE_LINE)
     stride = (lines | 1) * _CACHE_LINE  # an odd number of lines keeps a column out of a single cache set
     rows = height + 2 * MARGIN
     block = _take(rows * stride + _CACHE_LINE)
@@ -68,6 +71,18 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike = np.uint8) -> Plane:
     canvas = blank(shape, dtype)
     np.asarray(canvas.base).fill(0)
     return canvas
+
+
+@functools.lru_cache(maxsize=16)
+def empty_mask(shape: tuple[int, ...]) -> Plane:
+    """A shared mask that flags nothing, so that a clean picture costs no pass over memory. Never write to it."""
+    mask = zeros(shape)
+    _empty_masks[id(mask)] = mask
+    return mask
+
+
+def is_empty_mask(plane: Plane) -> bool:
+    return id(plane) in _empty_masks
 
 
 def copy(plane: Plane) -> Plane:
@@ -101,15 +116,15 @@ def reflect(index: int, size: int) -> int:
 def _mirror(canvas: Plane) -> None:
     height, width = canvas.shape
     for y in range(height):
-        if width > MARGIN:
+        if width > RIGHT_MARGIN:
             store(canvas, y, -MARGIN, reverse(load_block(canvas, y, 1)))
-            store(canvas, y, width, reverse(load_block(canvas, y, width - 1 - MARGIN)))
+            for reach in range(0, RIGHT_MARGIN, BLOCK):
+                store(canvas, y, width + reach, reverse(load_block(canvas, y, width - 1 - MARGIN - reach)))
         else:
-            for reach in range(1, MARGIN + 1):
-                for x in (-reach, width - 1 + reach):
-                    store(canvas, y, x, sample(canvas, y, reflect(x, width)))
+            for x in range(-MARGIN, width + RIGHT_MARGIN):
+                store(canvas, y, x, sample(canvas, y, reflect(x, width)))
     for reach in range(1, MARGIN + 1):
         for y in (-reach, height - 1 + reach):
             source = reflect(y, height)
-            for x in range(-MARGIN, width + MARGIN, BLOCK):
+            for x in range(-MARGIN, width + RIGHT_MARGIN, BLOCK):
                 store(canvas, y, x, load_block(canvas, source, x))

@@ -1,6 +1,6 @@
 """Runs stages one after another over a stream of pictures."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,19 +15,28 @@ from unspeck.filters._stage import Stage
 from unspeck.filters._syntax import Recipe
 
 
-def run_stages(stages: Sequence[Stage], pictures: list[Picture], *, flush: bool = False) -> list[Picture]:
-    """Pass pictures on canvases through stages. With `flush`, the stream ends here."""
+def _build(recipes: Sequence[Recipe]) -> list[Stage]:
+    return [stage for recipe in recipes for stage in recipe.build().expand()]
+
+
+def _run_stages(stages: Sequence[Stage], pictures: list[Picture], *, flush: bool) -> list[Picture]:
+    """Pass pictures on mirrored canvases through stages. With `flush`, the stream ends here."""
+    given = pictures
     for stage in stages:
-        pictures = [result for picture in pictures for result in stage.push(picture)]
-        pictures = [_on_canvases(picture) for picture in pictures + (stage.flush() if flush else [])]
+        ready = {id(plane) for picture in given for plane in picture.planes + (picture.masks or ())}
+        given = [_on_canvases(picture, ready) for picture in pictures]
+        pictures = [result for picture in given for result in stage.push(picture)] + (stage.flush() if flush else [])
     return pictures
 
 
-def _on_canvases(picture: Picture) -> Picture:
-    def adopt(planes: Iterable[Plane]) -> tuple[Plane, ...]:
-        return tuple(_canvas.mirror(plane) if _canvas.is_canvas(plane) else _canvas.copy(plane) for plane in planes)
+def _on_canvases(picture: Picture, ready: set[int]) -> Picture:
+    def adopt(plane: Plane) -> Plane:
+        if id(plane) in ready or _canvas.is_empty_mask(plane):
+            return plane
+        return _canvas.mirror(plane) if _canvas.is_canvas(plane) else _canvas.copy(plane)
 
-    return replace(picture, planes=adopt(picture.planes), masks=picture.masks and adopt(picture.masks))
+    planes, masks = tuple(map(adopt, picture.planes)), picture.masks and tuple(map(adopt, picture.masks))
+    return replace(picture, planes=planes, masks=masks)
 
 
 class Chain:
@@ -43,7 +52,7 @@ class Chain:
         self._threads = int(threads or available_cores())
         self._format: tuple[Any, ...] | None = None
         self._fields: list[list[Stage]] = []
-        stages = [recipe.build() for recipe in recipes]
+        stages = _build(recipes)
         self.lookahead = sum(stage.lookahead for stage in stages)
         self.memory = sum(stage.memory for stage in stages)
         self.cheaper_modes = max(stage.cheaper_modes for stage in stages)
@@ -58,7 +67,7 @@ class Chain:
             finished = self.flush()
             self._format = layout
             recipes = [self._recipes] if len(fields) == 1 else [for_field(self._recipes, picture, n) for n in (0, 1)]
-            self._fields = [[recipe.build() for recipe in field] for field in recipes]
+            self._fields = [_build(field) for field in recipes]
         copies = [[replace(field, planes=tuple(map(_canvas.copy, field.planes)), diagnosis=None)] for field in fields]
         return finished + self._run(copies, flush=False)
 
@@ -74,5 +83,5 @@ class Chain:
             for stages, pictures in zip(self._fields, inputs, strict=True):
                 for stage in stages:
                     stage.economy = self.economy
-                outputs.append(run_stages(stages, pictures, flush=flush))
+                outputs.append(_run_stages(stages, pictures, flush=flush))
         return [weave(fields) for fields in zip(*outputs, strict=True)]

@@ -1,6 +1,6 @@
 """What filters work on: the native planes of one image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from numpy.typing import NDArray
@@ -75,3 +75,7 @@ class Picture:
 
     def scale(self, index: int) -> Scale:
         return Scale(self.bits, self.limited and (index == 0 or self.model == "rgb"))
+
+    def diagnosed(self, found: Diagnosis) -> "Picture":
+        """The same picture, with `found` added to its diagnosis."""
+        return replace(self, diagnosis=self.diagnosis | found if self.diagnosis else found)

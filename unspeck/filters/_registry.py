@@ -13,6 +13,10 @@ DEFAULT = "auto"
 _HOMES = {
     # Presets and their stages
     "auto": "_blind.presets:Auto",
+    "film": "_blind.presets:Film",
+    "dirt": "_blind.dirt:Dirt",
+    "scratches": "_blind.scratches:Scratches",
+    "impulses": "_blind.impulses:Impulses",
     # Temporal medians
     "tmedian": "_temporal.tmedian:TemporalMedian",
     "mc-median": "_temporal.mc_median:CompensatedMedian",
@@ -42,6 +46,9 @@ _HOMES = {
     "amad": "_papers.switching_baselines:Amad",
     "bdnd": "_papers.switching_baselines:Bdnd",
     # Detectors
+    "find-spots": "_blind.spots:FindSpots",
+    "find-dropouts": "_blind.dropouts:FindDropouts",
+    "find-defects": "_blind.defects:FindDefects",
     "find-levels": "_detectors.levels:FindLevels",
     "find-tree": "_detectors.tree:FindTree",
     "find-ands": "_detectors.alike:FindAlike",
@@ -55,7 +62,7 @@ _HOMES = {
     "find-pws": "_detectors.s_estimate:FindSEstimate",
     "find-adod": "_detectors.direction:FindDirection",
     # Fills
-    "fill-smooth": "_blind.smooth_fill:SmoothFill",
+    "fill-smooth": "_blind.fill:SmoothFill",
     "fill-left": "_fills.left:FillLeft",
     "fill-nearest": "_fills.nearest:FillNearest",
     "fill-adaptive": "_fills.growing:FillAdaptive",

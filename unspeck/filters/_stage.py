@@ -4,7 +4,10 @@ import dataclasses
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from unspeck.filters._picture import Picture, Plane, Scale
+import numpy as np
+
+from unspeck.filters._canvas import is_empty_mask
+from unspeck.filters._picture import Diagnosis, Picture, Plane, Scale
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,10 @@ class Stage:
         """How many earlier pictures it needs to see before its output is as good as in mid-stream."""
         return 0
 
+    def expand(self) -> "list[Stage]":
+        """The stages that a chain runs in its place."""
+        return [self]
+
     def push(self, picture: Picture) -> list[Picture]:
         """Take the next picture and return those that are finished."""
         raise NotImplementedError
@@ -74,6 +81,9 @@ class PlaneFilter(Stage):
 class Detector(Stage):
     """A stage that flags damage for a later fill, adding to what earlier detectors flagged."""
 
+    finds: ClassVar[str] = ""
+    """What it adds to the diagnosis when it flags something, if it tells one kind of damage from others."""
+
     def detect(self, plane: Plane, scale: Scale) -> Plane:
         raise NotImplementedError
 
@@ -82,9 +92,14 @@ class Detector(Stage):
 
     def push(self, picture: Picture) -> list[Picture]:
         masks = self.detect_all(picture)
-        if picture.masks:
-            masks = tuple(new | old for new, old in zip(masks, picture.masks, strict=True))
-        return [replace(picture, masks=masks)]
+        if self.finds:
+            flagged = sum(np.count_nonzero(mask) for mask in masks if not is_empty_mask(mask))
+            picture = picture.diagnosed(Diagnosis((self.finds,) if flagged else (), flagged / picture.samples))
+        return [replace(picture, masks=tuple(map(_union, masks, picture.masks)) if picture.masks else masks)]
+
+
+def _union(a: Plane, b: Plane) -> Plane:
+    return b if is_empty_mask(a) else a if is_empty_mask(b) else a | b
 
 
 class Fill(Stage):
@@ -97,3 +112,15 @@ class Fill(Stage):
         pairs = enumerate(zip(picture.planes, picture.masks or (), strict=True))
         planes = tuple(self.fill(plane, mask, picture.scale(index)) for index, (plane, mask) in pairs)
         return [replace(picture, planes=planes, masks=None)]
+
+
+class Preset(Stage):
+    """A name for a chain of stages. Subclasses define `expand`."""
+
+    @property
+    def lookahead(self) -> int:
+        return sum(stage.lookahead for stage in self.expand())
+
+    @property
+    def memory(self) -> int:
+        return sum(stage.memory for stage in self.expand())

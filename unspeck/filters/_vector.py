@@ -214,6 +214,12 @@ def load_block(emit: _Emitter, plane: Any, y: Any, x: Any) -> Any:
     return emit.load(emit.result, plane, y, x)
 
 
+@_primitive(lambda plane, y, x: Vector(plane.dtype, 2 * BLOCK))
+def load_two_blocks(emit: _Emitter, plane: Any, y: Any, x: Any) -> Any:
+    """`load_two_blocks(plane, y, x)`: 2 × BLOCK samples."""
+    return emit.load(emit.result, plane, y, x)
+
+
 @_primitive(lambda plane, y, x: Vector(types.float32, BLOCK))
 def load_float(emit: _Emitter, plane: Any, y: Any, x: Any) -> Any:
     """`load_float(plane, y, x)`: BLOCK samples as float32."""
@@ -350,6 +356,12 @@ def lane_index(emit: _Emitter, like: Any) -> Any:
 def lane_bits(emit: _Emitter, condition: Any) -> Any:
     """One bit for each true lane, the leftmost lowest: zero if there is none."""
     return emit.ir.zext(emit.ir.bitcast(condition, ir.IntType(condition.type.count)), ir.IntType(64))
+
+
+@_primitive(lambda lanes: types.int64)
+def lowest_lane(emit: _Emitter, lanes: Any) -> Any:
+    """The index of the lowest bit of what `lane_bits` gave. `lanes &= lanes - np.uint64(1)` moves on to the next."""
+    return emit.ir.cttz(lanes, cgutils.false_bit)
 
 
 @_primitive(lambda vector: types.float32 if vector.is_float else types.int64)

@@ -1,30 +1,46 @@
-"""The presets."""
+"""The presets: chains of the stages in this package."""
 
 from dataclasses import dataclass
 
-from unspeck.filters._bands import in_bands
-from unspeck.filters._canvas import blank_like
-from unspeck.filters._jit import kernel
-from unspeck.filters._picture import Plane, Scale
-from unspeck.filters._stage import PlaneFilter
-from unspeck.filters._vector import LANES, load, sort, store, where, window3
-
-
-@kernel
-def _switching_median(top: int, bottom: int, plane: Plane, out: Plane, peak: int) -> None:
-    for y in range(top, bottom):
-        for x in range(0, plane.shape[1], LANES):
-            centre = load(plane, y, x)
-            store(out, y, x, where((centre == 0) | (centre == peak), sort(window3(plane, y, x))[4], centre))
+from unspeck.filters._blind.defects import MAP_HELP, FindDefects
+from unspeck.filters._blind.dirt import BLOTCH_HELP, Dirt
+from unspeck.filters._blind.dropouts import FindDropouts
+from unspeck.filters._blind.fill import SmoothFill
+from unspeck.filters._blind.impulses import STRENGTH_HELP, Impulses
+from unspeck.filters._blind.scratches import Scratches
+from unspeck.filters._blind.spots import SIZE_HELP, FindSpots
+from unspeck.filters._defect_map import DefectMap
+from unspeck.filters._stage import Preset, Stage, option
 
 
 @dataclass
-class Auto(PlaneFilter):
-    """Replaces samples at the extremes with the median of their neighbourhood."""
+class Auto(Preset):
+    """Finds the damage unaided and repairs only that, in real time and with no delay."""
 
-    suits = "salt-and-pepper"
+    suits = "impulse noise of any kind, hot pixels, dropouts"
 
-    def filter(self, plane: Plane, scale: Scale) -> Plane:
-        out = blank_like(plane)
-        in_bands(_switching_median, len(plane), plane, out, scale.peak)
-        return out
+    strength: float = option(1.0, STRENGTH_HELP, 0.25, 4)
+    size: int = option(2, SIZE_HELP, 0, 6)
+    map: DefectMap | None = option(None, MAP_HELP)
+
+    def expand(self) -> list[Stage]:
+        known = [FindDefects(self.map)] if self.map else []
+        return [
+            Impulses(self.strength),
+            *known,
+            FindSpots(self.strength, self.size),
+            FindDropouts(self.strength),
+            SmoothFill(),
+        ]
+
+
+@dataclass
+class Film(Auto):
+    """`auto`, then scratches and dirt, which need two frames of look-ahead."""
+
+    suits = "film scans: blotches, hairs, vertical scratches"
+
+    blotch: int = option(48, BLOTCH_HELP, 1, 512)
+
+    def expand(self) -> list[Stage]:
+        return [*super().expand(), Scratches(self.strength), Dirt(self.strength, self.blotch)]

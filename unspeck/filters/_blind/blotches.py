@@ -1,0 +1,202 @@
+"""Finds the patches of an 8-bit plane that neither of two aligned neighbouring frames has."""
+
+import cv2
+import numpy as np
+
+from unspeck.filters._bands import in_bands
+from unspeck.filters._blind.spikes import ring_extremes
+from unspeck.filters._canvas import MARGIN, blank_like, mirror, zeros
+from unspeck.filters._jit import inline, kernel, step
+from unspeck.filters._picture import Plane
+from unspeck.filters._vector import (
+    BLOCK,
+    LANES,
+    Vec,
+    distance,
+    excess,
+    lane_bits,
+    lane_index,
+    load,
+    load_float,
+    lowest_lane,
+    sample,
+    splat,
+    store,
+    where,
+)
+
+Neighbours = tuple[Plane, Plane]
+
+_BRIGHT, _DARK, _SEED, _TAKEN = 1, 2, 4, 8
+_TRAVEL = 40
+_PROBES = 24
+_SMALL = 40
+_MOST_PATCHES = 2000
+
+
+def find_blotches(
+    plane: Plane, aligned: Neighbours, raw: Neighbours, least: int, most_area: int, one_sided: bool
+) -> tuple[Plane, Plane]:
+    """The mask, and the (area, contrast) of each blotch. A blotch has a sample `least` steps outside both neighbours."""
+    marks = blank_like(plane)
+    in_bands(_mark, len(plane), plane, *aligned, least, marks)
+    members, patches = np.empty((plane.size, 2), np.int64), np.empty((_MOST_PATCHES, 4), np.int64)
+    rim = np.empty((4 * _PROBES, 2), np.int64)
+    patches = patches[: _grow_all(plane, aligned, raw, marks, most_area, one_sided, members, rim, patches)]
+    blotches = _unlike_the_moving_things(patches)
+    mask = zeros(plane.shape)
+    for start, area, *_ in blotches.tolist():
+        mask[members[start : start + area, 0], members[start : start + area, 1]] = 255
+    soft_edged = cv2.dilate(mask, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)), mask) if len(blotches) else mask
+    return mirror(soft_edged), np.abs(blotches[:, 1:3])
+
+
+def _unlike_the_moving_things(patches: Plane) -> Plane:
+    """Where most patches of some size and contrast proved to be moving lights or glints, so are the rest of them."""
+    _, area, contrast, moves = patches.T
+    untraced = moves == 0
+    sizes, contrasts = area / area[untraced, None], contrast / contrast[untraced, None]
+    alike = (sizes > 0.5) & (sizes < 2.5) & (contrasts > 0.6)
+    return patches[untraced][(alike & ~untraced).sum(axis=1) <= 0.7 * (alike & untraced).sum(axis=1)]
+
+
+@kernel
+def _mark(top: int, bottom: int, plane: Plane, a: Plane, b: Plane, least: int, marks: Plane) -> None:
+    for y in range(top, bottom):
+        for x in range(0, plane.shape[1], LANES):
+            own, p, q = load(plane, y, x), load(a, y, x), load(b, y, x)
+            above, below = excess(own, max(p, q)), excess(min(p, q), own)
+            margin = (distance(p, q) >> 1) + least * 2 // 3
+            mark = where(above > margin, _BRIGHT, where(below > margin, _DARK, splat(0, own)))
+            if lane_bits(mark != 0):
+                # A seed stands out from the neighbours' whole 3×3 range, which forgives a sample of misalignment.
+                (low_a, high_a), (low_b, high_b) = ring_extremes(a, y, x, 1), ring_extremes(b, y, x, 1)
+                beyond = excess(own, max(high_a, high_b)) | excess(min(low_a, low_b), own)
+                mark |= where((beyond > least) & (mark != 0), _SEED, splat(0, own))
+            store(marks, y, x, mark)
+
+
+@inline
+def _at(plane: Plane, y: int, x: int) -> int:
+    return np.int64(sample(plane, y, x))
+
+
+@step
+def _grow(marks: Plane, y: int, x: int, members: Plane) -> int:
+    """Collect the marks of one sign that touch (y, x), and mark them as taken."""
+    height, width = marks.shape
+    sign, count, done = _at(marks, y, x) & ~_SEED, 1, 0
+    members[0, 0], members[0, 1] = y, x
+    store(marks, y, x, _TAKEN)
+    while done < count:
+        y, x = members[done, 0], members[done, 1]
+        done += 1
+        for v in range(max(0, y - 1), min(height, y + 2)):
+            for u in range(max(0, x - 1), min(width, x + 2)):
+                if _at(marks, v, u) & sign:
+                    store(marks, v, u, _TAKEN)
+                    members[count, 0], members[count, 1] = v, u
+                    count += 1
+    return count
+
+
+@step
+def _rim(marks: Plane, members: Plane, rim: Plane) -> int:
+    """Pick samples just outside a patch, clear of its soft edge."""
+    height, width = marks.shape
+    count = 0
+    for n in range(0, len(members), 1 + len(members) // _PROBES):
+        for dy, dx in ((-1, 0), (1, 0), (0, -1), (0, 1)):
+            y, x = members[n, 0], members[n, 1]
+            while 0 <= y < height and 0 <= x < width and _at(marks, y, x) == _TAKEN:
+                y, x = y + dy, x + dx
+            y, x = y + dy, x + dx
+            if 0 <= y < height and 0 <= x < width and _at(marks, y, x) != _TAKEN:
+                rim[count, 0], rim[count, 1] = y, x
+                count += 1
+    return count
+
+
+@inline
+def _probe(plane: Plane, other: Plane, probes: Plane, dy: int, dx: int) -> tuple[Vec, Vec]:
+    """The mean, and the mean size, of `other` less `plane` at the probes, for BLOCK shifts at once."""
+    height, width = plane.shape
+    signed = unsigned = splat(0, load_float(plane, 0, 0))
+    for n in range(len(probes)):
+        y, x = max(0, min(probes[n, 0] + dy, height - 1)), max(-MARGIN, min(probes[n, 1] + dx, width))
+        gap = load_float(other, y, x) - sample(plane, probes[n, 0], probes[n, 1])
+        signed, unsigned = signed + gap, unsigned + abs(gap)
+    return signed / len(probes), unsigned / len(probes)
+
+
+@step
+def _is_present(plane: Plane, other: Plane, inside: Plane, rim: Plane, contrast: float, enough: float) -> bool:
+    """Whether, at some place close by with a like rim, `other` shows the share `enough` of the patch's contrast."""
+    for dy in range(-_TRAVEL, _TRAVEL + 1):
+        for dx in range(-_TRAVEL, _TRAVEL, BLOCK):
+            if lane_bits(_probe(plane, other, inside[:: 1 + len(inside) // 4], dy, dx)[1] < 0.75 * contrast):
+                (inner, unlike), (outer, rim_unlike) = (
+                    _probe(plane, other, inside, dy, dx),
+                    _probe(plane, other, rim, dy, dx),
+                )
+                lost = max(abs(inner - outer), unlike)
+                if lane_bits((lost < (1 - enough) * contrast) & (rim_unlike < 0.25 * contrast)):
+                    return True
+    return False
+
+
+@step
+def _plain_contrast(plane: Plane, aligned: Neighbours, patch: Plane, rim: Plane, one_sided: bool) -> float:
+    """A patch's signed contrast, or zero unless the neighbours agree about the scene under and around it."""
+    a, b = aligned
+    contrast = under = around = 0.0
+    for y, x in patch:
+        contrast += (_at(plane, y, x) - (_at(a, y, x) + _at(b, y, x)) / 2) / len(patch)
+        under += abs(_at(a, y, x) - _at(b, y, x)) / len(patch)
+    for y, x in rim:
+        own, p, q = _at(plane, y, x), _at(a, y, x), _at(b, y, x)
+        around += (max(own, p, q) - min(own, p, q)) / len(rim)
+    # Leaves glint and lights twinkle, so a small patch must be plainer than a large one.
+    doubt = (0.2 if len(patch) < _SMALL // 2 else 0.33) * (0.7 if one_sided else 1.0)
+    return contrast if len(rim) and max(under, around) <= doubt * abs(contrast) else 0.0
+
+
+@kernel
+def _grow_all(
+    plane: Plane,
+    aligned: Neighbours,
+    raw: Neighbours,
+    marks: Plane,
+    most_area: int,
+    one_sided: bool,
+    members: Plane,
+    rims: Plane,
+    patches: Plane,
+) -> int:
+    """List (first member, area, contrast, whether it moves) for each plain patch."""
+    count = start = 0
+    for y in range(plane.shape[0]):
+        for x in range(0, plane.shape[1], LANES):
+            while count < len(patches):
+                mark = load(marks, y, x)
+                seeds = lane_bits((mark > _SEED) & (lane_index(mark) < plane.shape[1] - x))
+                if not seeds:
+                    break
+                patch = members[start : start + _grow(marks, y, x + lowest_lane(seeds), members[start:])]
+                rim = rims[: _rim(marks, patch, rims)]
+                for v, u in patch:
+                    store(marks, v, u, 0)
+                contrast = _plain_contrast(plane, aligned, patch, rim, one_sided) if len(patch) <= most_area else 0.0
+                if contrast:
+                    inside, enough = patch[:: 1 + len(patch) // _PROBES], 0.45 if len(patch) < _SMALL else 0.63
+                    moves = False
+                    for other in raw:
+                        moves = moves or _is_present(plane, other, inside, rim, abs(contrast), enough)
+                    patches[count, 0], patches[count, 1], patches[count, 2], patches[count, 3] = (
+                        start,
+                        len(patch),
+                        contrast,
+                        moves,
+                    )
+                    count, start = count + 1, start + len(patch)
+    return count

@@ -1,0 +1,106 @@
+"""Removes what lies on one frame of a film and on none of its neighbours."""
+
+import collections
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from unspeck.filters import _canvas
+from unspeck.filters._blind.blotches import find_blotches
+from unspeck.filters._blind.impulses import STRENGTH_HELP
+from unspeck.filters._blind.smooth_fill import smooth_fill
+from unspeck.filters._gauge import as_8bit, used_bits
+from unspeck.filters._picture import Diagnosis, Picture, Plane
+from unspeck.filters._stage import option
+from unspeck.filters._temporal.align import Aligner, detail_index
+from unspeck.filters._temporal.cuts import is_cut, thumbnail
+from unspeck.filters._temporal.window import WindowStage
+
+BLOTCH_HELP = "a blotch covers at most a square of this side, in pixels"
+
+_LEAST_CONTRAST = 11
+_FLICKER_CELL = 24
+_BLATANT = 30_000  # area times squared contrast
+
+
+@dataclass
+class Dirt(WindowStage):
+    """Finds blotches and hairs by comparing each frame with its aligned neighbours, and fills them from those.
+
+    The neighbours are the frames before and after; beside a cut or an end, the two on the other side.
+    """
+
+    suits = "dust, blotches and hairs on film"
+
+    strength: float = option(1.0, STRENGTH_HELP, 0.25, 4)
+    size: int = option(48, BLOTCH_HELP, 1, 512)
+    wary: bool = option(False, "act only on frames with several blatant blotches, for footage that may not be film")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._aligners: dict[int, Aligner] = collections.defaultdict(Aligner)
+
+    @property
+    def lookahead(self) -> int:
+        return 2
+
+    @property
+    def memory(self) -> int:
+        return 2
+
+    def finish(self, current: Picture, past: list[Picture], future: list[Picture]) -> Picture:
+        bits, lead = used_bits(current), detail_index(current)
+        others = {-1 - n: picture for n, picture in enumerate(past)} | dict(enumerate(future, 1))
+        aligned = self._same_scene(current, others, bits)
+        if len(aligned) < 2:
+            return current.diagnosed(Diagnosis())
+        plane8, (a, b) = as_8bit(current.planes[lead], bits), (as_8bit(plane, bits) for plane in aligned.values())
+        grain = float(np.median(cv2.absdiff(a[::7, ::7], b[::7, ::7])))
+        least = round(min(120, max(_LEAST_CONTRAST, 3.2 * grain) / self.strength))
+        raw_a, raw_b = (as_8bit(others[away].planes[lead], bits) for away in aligned)
+        mask, blotches = find_blotches(plane8, (a, b), (raw_a, raw_b), least, self.size**2, one_sided=sum(aligned) != 0)
+        blatant = np.count_nonzero((blotches[:, 0] * blotches[:, 1] ** 2 > _BLATANT) & (blotches[:, 0] >= 12))
+        if not len(blotches) or (self.wary and blatant < 2):
+            return current.diagnosed(Diagnosis())
+        planes = []
+        for index, plane in enumerate(current.planes):
+            sources = aligned.values() if index == lead else (self._aligners[n].move(others[n], index) for n in aligned)
+            first, second = sources
+            guide = _canvas.copy(cv2.addWeighted(first, 0.5, second, 0.5, 0))
+            planes.append(smooth_fill(plane, _shrunk(mask, plane), current.bits, guide, used_bits=bits))
+        return replace(current, planes=tuple(planes)).diagnosed(
+            Diagnosis(("dirt",), cv2.countNonZero(mask) / mask.size)
+        )
+
+    def _same_scene(self, current: Picture, others: dict[int, Picture], bits: int) -> dict[int, Plane]:
+        """The main plane of the nearest two frames of this scene, aligned, by their distance in frames."""
+        lead, found = detail_index(current), {}
+        plane = current.planes[lead]
+        own = thumbnail(replace(current, planes=(plane,)), bits)
+        for away in (-1, 1, 2, -2):
+            if away in others and len(found) < 2 and (abs(away) == 1 or away // 2 in found):
+                self._aligners[away].track(current, others[away], bits)
+                moved = self._aligners[away].move(others[away], lead)
+                other = thumbnail(replace(current, planes=(moved,)), bits)
+                if not is_cut(own, other + np.clip(own.mean() - other.mean(), -20, 20)):
+                    found[away] = _without_flicker(moved, plane, current.scale(lead).peak)
+        return found
+
+
+def _without_flicker(other: Plane, plane: Plane, peak: int) -> Plane:
+    """`other` at the local brightness of `plane`: a film's exposure varies from frame to frame, and across a frame."""
+    cells = tuple(max(1, side // _FLICKER_CELL) for side in plane.shape[::-1])
+    gap = cv2.resize(plane[::3, ::3].astype(np.float32) - other[::3, ::3], cells, interpolation=cv2.INTER_AREA)
+    gap = cv2.medianBlur(gap, 5)
+    if np.abs(gap).max() < (peak + 1) / 128:
+        return other
+    level = cv2.add(other, cv2.resize(gap, plane.shape[::-1]), dtype=cv2.CV_8U if peak == 255 else cv2.CV_16U)
+    return _canvas.copy(np.minimum(level, peak))
+
+
+def _shrunk(mask: Plane, plane: Plane) -> Plane:
+    """The mask for a plane that may be subsampled."""
+    if mask.shape == plane.shape:
+        return mask
+    return _canvas.copy(cv2.compare(cv2.resize(mask, plane.shape[::-1], interpolation=cv2.INTER_AREA), 127, cv2.CMP_GT))

@@ -1,0 +1,300 @@
+"""Fills flagged samples smoothly, with fine detail borrowed from a guide where the guide has earned it.
+
+1. Known samples spread into the holes, ring by ring. Flagged values are never read.
+2. The guide (the aligned past, or another channel) has the same holes cut and closed. A local regression of one's
+   detail on the other's gives the share of the guide to trust. At a cut or an occlusion it falls to zero.
+3. A few sweeps relax the holes towards the surface of least bending, plus that share of the guide's bending.
+
+The sweeps work in fixed point, in integers twice as deep as the samples: 8-bit video then fits twice the lanes of float.
+"""
+
+import numpy as np
+
+from unspeck.filters._bands import in_bands
+from unspeck.filters._blind.tiles import HALO_COLUMNS, HALO_ROWS, Area, area_of, copy_tile, extend, grid_shape, scratch
+from unspeck.filters._canvas import blank_like, mirror
+from unspeck.filters._jit import inline, kernel, step
+from unspeck.filters._picture import Plane
+from unspeck.filters._vector import (
+    BLOCK,
+    LANES,
+    Vec,
+    average,
+    cast,
+    distance,
+    lane_bits,
+    load,
+    load_block,
+    splat,
+    store,
+    total,
+    where,
+    widen,
+)
+
+_FRACTION_BITS = 5
+_CELL = 8  # rows that share one regression
+_MOST_DETAIL = 63  # in half steps of 8 bits; a cell's squares then fit in 16 bits
+_HALF = 1 << (_FRACTION_BITS - 1)
+_WHOLE_SHARE = 1 << 14
+_DOUBT = 200  # the detail, squared and summed, at which a cell's regression counts as much as its tile's
+
+Stencil = tuple[np.int16, ...]
+
+
+def smooth_fill(
+    plane: Plane,
+    mask: Plane,
+    bits: int,
+    guide: Plane | None = None,
+    *,
+    used_bits: int | None = None,
+    density: float = 0.0,
+    sweeps: int = 6,
+    keep_within: float = 0.0,
+) -> Plane:
+    """A copy of `plane` with its flagged samples filled. All three planes are canvases with mirrored margins.
+
+    `density` is about the share that is flagged. A flagged sample whose fill is within `keep_within` 8-bit steps of it is left alone.
+    """
+    out = blank_like(plane)
+    shift = (used_bits or bits) - 8
+    deep = np.int16 if plane.dtype == np.uint8 else np.int32
+    stencil = _stencil(density)
+
+    def fill_tiles(first: int, last: int) -> None:
+        closed = tuple(scratch(plane.dtype) for _ in range(3))
+        work = (scratch(deep), scratch(deep), scratch(deep), scratch(np.float32))
+        settings = ((1 << bits) - 1, shift, sweeps, round(keep_within * 2**shift))
+        _fill_tiles(
+            first,
+            last,
+            plane,
+            mask,
+            plane if guide is None else guide,
+            guide is not None,
+            *settings,
+            *closed,
+            *work,
+            out,
+            stencil,
+        )
+
+    rows, columns = grid_shape(plane)
+    in_bands(fill_tiles, rows * columns, least=2)
+    return mirror(out)
+
+
+def _stencil(density: float) -> Stencil:
+    """The weights of the near, diagonal and far neighbours, the last two negated, in 65536ths.
+
+    The biharmonic's are 0.4, 0.1 and 0.05. Sparse holes do better with a little more reach, and dense ones with more
+    tension, which damps the overshoot between distant samples.
+    """
+    near, diagonal = np.interp(density, (0.4, 0.9), (0.41, 0.36)), np.interp(density, (0.4, 0.9), (0.09, 0.1))
+    return tuple(np.int16(round(weight * 65536)) for weight in (near, diagonal, near - diagonal - 0.25))
+
+
+@inline
+def _merge(a: Vec, b: Vec) -> Vec:
+    """The mean of those that are known, where zero stands for unknown."""
+    return where(min(a, b) == 0, a | b, average(a, b))
+
+
+@inline
+def _from_neighbours(plane: Plane, y: int, x: int) -> Vec:
+    near = _merge(
+        _merge(load(plane, y, x - 1), load(plane, y, x + 1)), _merge(load(plane, y - 1, x), load(plane, y + 1, x))
+    )
+    diagonal = _merge(
+        _merge(load(plane, y - 1, x - 1), load(plane, y + 1, x + 1)),
+        _merge(load(plane, y - 1, x + 1), load(plane, y + 1, x - 1)),
+    )
+    return _merge(near, _merge(near, diagonal))
+
+
+@step
+def _close_holes(plane: Plane, mask: Plane, area: Area, closed: Plane, spare: Plane) -> bool:
+    """Spread the known samples over the whole area. Returns false if there are none."""
+    top, left, rows, columns = area
+    known = np.uint64(0)
+    for y in range(rows):
+        for x in range(0, columns, LANES):
+            here = load(mask, top + y, left + x) == 0
+            store(spare, y, x, where(here, max(load(plane, top + y, left + x), 1), 0))
+            known |= lane_bits(here)
+    source, target, passes, holes = spare, closed, 0, known
+    while holes or (known and passes % 2 == 0):
+        extend(source, rows, columns)
+        holes = np.uint64(0)
+        for y in range(rows):
+            for x in range(0, columns, LANES):
+                value = load(source, y, x)
+                if lane_bits(value == 0):
+                    value = where(value == 0, _from_neighbours(source, y, x), value)
+                    holes |= lane_bits(value == 0)
+                store(target, y, x, value)
+        source, target, passes = target, source, passes + 1
+    return known != 0
+
+
+@inline
+def _ring_sum(plane: Plane, y: int, x: int, dy: int, dx: int, like: Plane) -> Vec:
+    """The sample at (dy, dx) from the centre and its three quarter turns."""
+    one = cast(load(plane, y + dy, x + dx), like) + cast(load(plane, y - dy, x - dx), like)
+    return one + (cast(load(plane, y + dx, x - dy), like) + cast(load(plane, y - dx, x + dy), like))
+
+
+@inline
+def _part(value: Vec, share: Vec) -> Vec:
+    """`value * share / 65536`."""
+    return cast((widen(value) * widen(share)) >> 16, value)
+
+
+@inline
+def _pull(work: Plane, y: int, x: int, stencil: Stencil) -> Vec:
+    """How far the 13-point biharmonic stencil would move each sample."""
+    own = load(work, y, x) << 2
+    near, diagonal = _ring_sum(work, y, x, 0, 1, work) - own, _ring_sum(work, y, x, 1, 1, work) - own
+    far = _ring_sum(work, y, x, 0, 2, work) - own
+    return (
+        _part(near, splat(stencil[0], own))
+        - _part(diagonal, splat(stencil[1], own))
+        - _part(far, splat(stencil[2], own))
+    )
+
+
+@inline
+def _detail(plane: Plane, y: int, x: int, shift: int, like: Plane) -> Vec:
+    laplacian = (cast(load(plane, y, x), like) << 2) - _ring_sum(plane, y, x, 0, 1, like)
+    return max(min(laplacian >> (shift + 1), _MOST_DETAIL), -_MOST_DETAIL)
+
+
+@step
+def _regress(closed: Plane, guide: Plane, rows: int, columns: int, shift: int, sums: Plane, shares: Plane) -> None:
+    """Leave in row n of `shares` how much of the guide's detail shows in cell n of the picture."""
+    cells = (rows + _CELL - 1) // _CELL
+    for cell in range(cells):
+        for x in range(0, columns, LANES):
+            product = power = splat(0, load(shares, 0, 0))
+            for y in range(cell * _CELL, min(rows, cell * _CELL + _CELL)):
+                borrowed = _detail(guide, y, x, shift, shares)
+                product += borrowed * _detail(closed, y, x, shift, shares)
+                power += borrowed * borrowed
+            store(sums, cell, x, product)
+            store(sums, cells + cell, x, power)
+    extend(sums, 2 * cells, columns)
+    all_products = all_powers = splat(0, load_block(sums, 0, 0))
+    for cell in range(cells):
+        for x in range(0, columns, BLOCK):
+            all_products += load_block(sums, cell, x)
+            all_powers += load_block(sums, cells + cell, x)
+    # Where a cell says little, as inside a large hole, the whole tile decides.
+    prior = _DOUBT * total(all_products) / (total(all_powers) + _DOUBT)
+    for cell in range(cells):
+        for x in range(0, columns, BLOCK):
+            product, power = splat(prior, all_powers), splat(_DOUBT, all_powers)
+            for dx in range(-5, 6):
+                product += load_block(sums, cell, x + dx)
+                power += load_block(sums, cells + cell, x + dx)
+            share = max(min(product / power, 1), -1)
+            store(shares, cell, x, share * _WHOLE_SHARE)
+
+
+@inline
+def _fixed(plane: Plane, y: int, x: int, like: Plane) -> Vec:
+    return cast(load(plane, y, x), like) << _FRACTION_BITS
+
+
+@step
+def _borrow(
+    guide: Plane, closed_guide: Plane, area: Area, shares: Plane, work: Plane, bending: Plane, stencil: Stencil
+) -> None:
+    """Leave in `bending` a share of the guide's pull, and in `work` that share of what closing the holes lost of it."""
+    top, left, rows, columns = area
+    for y in range(rows):
+        for x in range(0, columns, LANES):
+            store(work, y, x, _fixed(guide, top + y, left + x, work))
+    extend(work, rows, columns)
+    for y in range(rows):
+        for x in range(0, columns, LANES):
+            store(bending, y, x, _part(_pull(work, y, x, stencil) << 2, load(shares, y // _CELL, x)))
+    for y in range(rows):
+        for x in range(0, columns, LANES):
+            lost = load(work, y, x) - _fixed(closed_guide, y, x, work)
+            store(work, y, x, _part(lost << 2, load(shares, y // _CELL, x)))
+
+
+@step
+def _relax(mask: Plane, area: Area, work: Plane, bending: Plane, stencil: Stencil) -> None:
+    top, left, rows, columns = area
+    for y in range(rows):
+        # Each store waits one turn: the next vector's loads overlap it, and would stall.
+        pending = load(work, y, 0)
+        for x in range(0, columns, LANES):
+            value = load(work, y, x)
+            relaxed = value + _pull(work, y, x, stencil) - load(bending, y, x)
+            store(work, y, max(0, x - LANES), pending)
+            pending = where(load(mask, top + y, left + x) != 0, relaxed, value)
+        store(work, y, columns - LANES, pending)
+
+
+@kernel
+def _fill_tiles(
+    first: int,
+    last: int,
+    plane: Plane,
+    mask: Plane,
+    guide: Plane,
+    guided: bool,
+    peak: int,
+    shift: int,
+    sweeps: int,
+    keep_within: int,
+    closed: Plane,
+    closed_guide: Plane,
+    spare: Plane,
+    work: Plane,
+    bending: Plane,
+    shares: Plane,
+    sums: Plane,
+    out: Plane,
+    stencil: Stencil,
+) -> None:
+    for tile in range(first, last):
+        area = top, left, rows, columns = area_of(plane, tile)
+        flagged = np.uint64(0)
+        for y in range(top + HALO_ROWS, top + rows - HALO_ROWS):
+            for x in range(left, left + columns, LANES):
+                flagged |= lane_bits(load(mask, y, x) != 0)
+            if flagged:
+                break
+        if not flagged or not _close_holes(plane, mask, area, closed, spare):
+            copy_tile(plane, area, out)
+            continue
+        if guided:
+            _close_holes(guide, mask, area, closed_guide, spare)
+            extend(closed, rows, columns)
+            extend(closed_guide, rows, columns)
+            _regress(closed, closed_guide, rows, columns, shift, sums, shares)
+            _borrow(guide, closed_guide, area, shares, work, bending, stencil)
+        for y in range(rows):
+            for x in range(0, columns, LANES):
+                start = _fixed(closed, y, x, work)
+                if guided:
+                    start += load(work, y, x)
+                else:
+                    store(bending, y, x, splat(0, start))
+                known = load(mask, top + y, left + x) == 0
+                store(work, y, x, where(known, _fixed(plane, top + y, left + x, work), start))
+        extend(work, rows, columns)
+        for _ in range(sweeps):
+            _relax(mask, area, work, bending, stencil)
+        for y in range(HALO_ROWS, rows - HALO_ROWS):
+            for x in range(0, columns, LANES):
+                given = load(plane, top + y, left + x)
+                filled = cast(max(min((load(work, y, x) + _HALF) >> _FRACTION_BITS, peak), 0), given)
+                store(closed, y, x, where(distance(filled, given) <= keep_within, given, filled))
+        for y in range(HALO_ROWS, rows - HALO_ROWS):
+            for x in range(HALO_COLUMNS, columns - HALO_COLUMNS, BLOCK):
+                store(out, top + y, left + x, load_block(closed, y, x))

@@ -1,0 +1,115 @@
+"""Finds lone impulses and bad pixels, and learns where the bad pixels are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from unspeck.filters._blind import spot_shapes as shapes
+from unspeck.filters._blind.defects import mask_at, on_plane
+from unspeck.filters._blind.impulses import STRENGTH_HELP
+from unspeck.filters._gauge import fine_unit
+from unspeck.filters._picture import Picture, Plane
+from unspeck.filters._stage import Detector, option
+
+SIZE_HELP = "the widest spot to remove, in pixels; 0 removes none"
+
+_COMPANY = 4  # this many spots show that the sensor, not the scene, makes them
+_VOTE_LIFE = 50  # frames
+_CROSS_AND_FRINGE = np.array([(dy, dx) for dy in range(-2, 3) for dx in range(-3, 4) if abs(dy) + abs(dx) < 5])
+
+
+@dataclass
+class FindSpots(Detector):
+    """Flags spots too sharp to have come through a lens, and learns those that stay while the scene changes.
+
+    Spared are spots with a halo, spots beside lettering, spots that travel, and steady points on a dark, still scene,
+    which may be stars.
+    """
+
+    suits = "hot, stuck and dead pixels, demosaiced crosses, and very sparse impulses"
+    finds = "defects"
+
+    strength: float = option(1.0, STRENGTH_HELP, 0.25, 4)
+    size: int = option(2, SIZE_HELP, 0, 6)
+
+    def __post_init__(self) -> None:
+        self._learners = [_Learner() for _ in range(3)]
+
+    @property
+    def memory(self) -> int:
+        return 4
+
+    def detect_all(self, picture: Picture) -> tuple[Plane, ...]:
+        unit, places, crosses = fine_unit(picture), [], []
+        for index, (plane, learner) in enumerate(zip(picture.planes, self._learners, strict=False)):
+            spots = np.empty((0, 3), np.int64)
+            if self.size and min(plane.shape) > 2 * self.size + 2:
+                spots = shapes.list_spots(plane, learner.earlier, self.size, unit, self.strength)
+            places.append(learner.judge(plane, spots, unit))
+            if index == 0 or picture.model == "rgb":
+                crosses.append(spots[spots[:, 2] == shapes.CROSS, :2])
+        centres = np.concatenate(crosses)
+        if len(centres):  # a cross tints its surroundings in every channel
+            covered = np.clip(centres[:, None] + _CROSS_AND_FRINGE, 0, (picture.height - 1, picture.width - 1))
+            pairs = zip(places, picture.planes, strict=True)
+            places = [np.concatenate([own, on_plane(covered.reshape(-1, 2), picture, plane)]) for own, plane in pairs]
+        return tuple(map(mask_at, picture.planes, places))
+
+
+class _Learner:
+    """The bad pixels of one plane."""
+
+    def __init__(self) -> None:
+        self.earlier: Plane | None = None
+        self._frame = 0
+        self._known = np.empty((0, 3), np.int64)  # y, x, value
+        self._votes: dict[tuple[int, int, int], tuple[int, int]] = {}  # y, x, coarse value: votes, last frame
+
+    def judge(self, plane: Plane, spots: Plane, unit: float) -> Plane:
+        """The (y, x) of the samples to repair in the next frame of the stream."""
+        earlier, self.earlier = self.earlier, plane
+        self._frame += 1
+        if not len(spots) and not len(self._known):
+            return spots[:, :2]
+        # A pixel that follows the scene again is not stuck, whatever it once seemed.
+        stuck = np.abs(plane[self._known[:, 0], self._known[:, 1]] - self._known[:, 2]) <= 2 * shapes.SAME_VALUE * unit
+        self._known = self._known[stuck]
+
+        def has(flag: int) -> Plane:
+            return (spots[:, 2] & flag) != 0
+
+        stark, stayed = has(shapes.STARK) & ~has(shapes.LETTERING), has(shapes.STAYED)
+        on_dark = stark & has(shapes.ON_DARK)
+        company = np.count_nonzero(stark & has(shapes.SINGLE) & ~on_dark) + len(self._known) >= _COMPANY
+        sure = stark & ~on_dark & ~has(shapes.MOVED_HERE) & (has(shapes.SINGLE) | company)
+        if earlier is not None and on_dark.any():
+            drifting = np.count_nonzero(on_dark & has(shapes.MOVED_HERE)) > 0.15 * np.count_nonzero(on_dark)
+            sure |= on_dark & has(shapes.SINGLE) & ~stayed & (not drifting)
+            sure |= on_dark & stayed & (company or (not drifting and _scene_moves(plane, earlier, unit)))
+
+        valued = np.column_stack([spots[:, :2], plane[spots[:, 0], spots[:, 1]]])
+        suspects = valued[stayed & has(shapes.SCENE_CHANGED) & ~has(shapes.LETTERING) & ~sure]
+        learned = [valued[sure & stayed], self._vote(suspects, unit, 2 if company else 4), self._known]
+        merged = np.concatenate(learned)
+        self._known = merged[np.unique(merged[:, 0] * plane.shape[1] + merged[:, 1], return_index=True)[1]]
+        return np.concatenate([spots[sure, :2], self._known[:, :2]])
+
+    def _vote(self, suspects: Plane, unit: float, needed: int) -> Plane:
+        """Count one vote for each suspect, and return those that have enough."""
+        self._votes = {site: vote for site, vote in self._votes.items() if self._frame - vote[1] < _VOTE_LIFE}
+        elected = []
+        for y, x, value in suspects.tolist():
+            site = (y, x, int(value / (4 * shapes.SAME_VALUE * unit)))
+            votes, last = self._votes.get(site, (0, 0))
+            self._votes[site] = (votes + (last != self._frame), self._frame)
+            if self._votes[site][0] >= needed:
+                elected.append((y, x, value))
+        return np.array(elected, np.int64).reshape(-1, 3)
+
+
+def _scene_moves(plane: Plane, earlier: Plane, unit: float) -> bool:
+    """Whether things change all over the picture, as when the camera moves, and not just in one place."""
+    stride = 1 + min(plane.shape) // 200
+    changed = np.abs(plane[::stride, ::stride].astype(np.int32) - earlier[::stride, ::stride]) > 20 * unit
+    cells = [cell.any() for band in np.array_split(changed, 4) for cell in np.array_split(band, 4, axis=1)]
+    return sum(cells) >= 8

@@ -1,0 +1,58 @@
+"""The grid of tiles in which damage is diagnosed and repaired.
+
+A repair takes many passes, so each tile is worked on in scratch that stays in the cache, with a halo in which the
+passes' edge effects fade. The grid is fixed, so the result does not depend on how it is shared among threads.
+"""
+
+from numpy.typing import DTypeLike
+
+from unspeck.filters._canvas import blank
+from unspeck.filters._jit import inline, step
+from unspeck.filters._picture import Plane
+from unspeck.filters._vector import BLOCK, load_block, reverse, store
+
+TILE_HEIGHT, TILE_WIDTH = 120, 240
+HALO_ROWS, HALO_COLUMNS = 6, 8
+_WIDEST_VECTOR = 64
+
+Area = tuple[int, int, int, int]
+"""The top, left, rows and columns of a tile with its halo."""
+
+
+def grid_shape(plane: Plane) -> tuple[int, int]:
+    return -(-plane.shape[0] // TILE_HEIGHT), -(-plane.shape[1] // TILE_WIDTH)
+
+
+def scratch(dtype: DTypeLike, extra_rows: int = 0) -> Plane:
+    """Room for a tile and its halo."""
+    return blank((TILE_HEIGHT + 2 * HALO_ROWS + extra_rows, TILE_WIDTH + 2 * HALO_COLUMNS), dtype)
+
+
+@inline
+def area_of(plane: Plane, tile: int) -> Area:
+    """Tiles are counted in reading order."""
+    row, column = divmod(tile, (plane.shape[1] + TILE_WIDTH - 1) // TILE_WIDTH)
+    top, left = row * TILE_HEIGHT, column * TILE_WIDTH
+    rows, columns = min(TILE_HEIGHT, plane.shape[0] - top), min(TILE_WIDTH, plane.shape[1] - left)
+    vectors = (columns + 2 * HALO_COLUMNS + _WIDEST_VECTOR - 1) // _WIDEST_VECTOR
+    return top - HALO_ROWS, left - HALO_COLUMNS, rows + 2 * HALO_ROWS, vectors * _WIDEST_VECTOR
+
+
+@step
+def copy_tile(plane: Plane, area: Area, out: Plane) -> None:
+    top, left, rows, columns = area
+    for y in range(top + HALO_ROWS, top + rows - HALO_ROWS):
+        for x in range(left + HALO_COLUMNS, left + columns - HALO_COLUMNS, BLOCK):
+            store(out, y, x, load_block(plane, y, x))
+
+
+@step
+def extend(work: Plane, rows: int, columns: int) -> None:
+    """Give scratch a border, so that nothing leaks in from whatever used it before."""
+    for y in range(rows):
+        store(work, y, -BLOCK, reverse(load_block(work, y, 0)))
+        store(work, y, columns, reverse(load_block(work, y, columns - BLOCK)))
+    for reach in range(2):
+        for x in range(-BLOCK, columns + BLOCK, BLOCK):
+            store(work, -1 - reach, x, load_block(work, reach, x))
+            store(work, rows + reach, x, load_block(work, rows - 1 - reach, x))

@@ -1,0 +1,1 @@
+"""Motion, scene cuts and the temporal medians."""

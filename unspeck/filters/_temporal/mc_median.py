@@ -1,0 +1,33 @@
+"""The motion-compensated temporal median."""
+
+import collections
+from dataclasses import dataclass
+
+from unspeck.filters._gauge import used_bits
+from unspeck.filters._picture import Picture
+from unspeck.filters._temporal.align import Aligner
+from unspeck.filters._temporal.cuts import is_cut, thumbnail
+from unspeck.filters._temporal.tmedian import Held, TemporalMedian
+
+
+@dataclass
+class CompensatedMedian(TemporalMedian):
+    """The temporal median, after aligning the neighbouring frames by block matching.
+
+    Cuts are judged after alignment, so that a fast pan is not taken for one.
+    """
+
+    suits = "sparse damage and blotches, with a moving camera"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._aligners: dict[int, Aligner] = collections.defaultdict(Aligner)
+
+    def neighbours(self, current: Held, side: list[Held], direction: int) -> list[Picture]:
+        bits, found = used_bits(current.picture), []
+        for away, other in enumerate(side, 1):
+            aligned = self._aligners[direction * away].align(current.picture, other.picture, bits)
+            if is_cut(current.thumbnail, thumbnail(aligned, bits)):
+                break
+            found.append(aligned)
+        return found

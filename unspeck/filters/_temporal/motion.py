@@ -1,0 +1,153 @@
+"""Block motion by adaptive rood pattern search, and motion compensation.
+
+Y. Nie and K.-K. Ma, "Adaptive rood pattern search for fast block-matching motion estimation". Three additions: each
+difference is capped, so that an impulse costs every candidate the same and needs no filtering first; an earlier field
+of vectors offers further starting points; and the result is refined to a fraction of a sample.
+"""
+
+import math
+
+import numpy as np
+
+from unspeck.filters._bands import in_bands
+from unspeck.filters._canvas import MARGIN, blank_like, mirror
+from unspeck.filters._jit import inline, kernel
+from unspeck.filters._picture import Plane
+from unspeck.filters._vector import BLOCK, Vec, distance, load_float, load_two_blocks, store, total, widen
+
+Field = np.ndarray
+"""For each 32×32 block, the (dy, dx) from it to its match in the reference, as float32."""
+
+_SIDE = 2 * BLOCK
+_CAP = 31  # eight of these still fit in a byte
+_REACH = MARGIN - 3  # how far a block may leave the picture, with room for the interpolator's taps
+_MOST_STEPS = 24
+_SWITCH_COST = 24  # keeps flat or hidden blocks moving with their neighbours
+
+
+def estimate_motion(current: Plane, reference: Plane, hint: Field | None = None) -> Field:
+    """Match the blocks of one 8-bit canvas in another. `hint` is a similar field, such as the previous frame's."""
+    rows, columns = (-(-size // _SIDE) for size in current.shape)
+    still = np.zeros((rows, columns, 2), np.float32)
+    if min(current.shape) < _SIDE:
+        return still
+    if hint is None:
+        hint = estimate_motion(current, reference, still)
+    field = np.empty_like(hint)
+    in_bands(_search, rows, current, reference, hint, field, least=8)
+    return field
+
+
+def compensate(reference: Plane, field: Field, full_shape: tuple[int, ...], peak: int) -> Plane:
+    """`reference` moved into line with the current picture. The field was measured on a plane of `full_shape`."""
+    out = blank_like(reference)
+    down, across = (max(1, round(full / size)) for full, size in zip(full_shape, reference.shape, strict=True))
+    in_bands(_compensate, -(-len(reference) // BLOCK), reference, field, down, across, peak, out, least=4)
+    return mirror(out)
+
+
+@inline
+def _difference(current: Plane, top: int, left: int, reference: Plane, y: int, x: int) -> Vec:
+    return min(distance(load_two_blocks(current, top, left), load_two_blocks(reference, y, x)), _CAP)
+
+
+@inline
+def _cost(current: Plane, reference: Plane, top: int, left: int, dy: int, dx: int) -> int:
+    """The sum of capped differences over every other row of a block."""
+    height, width = current.shape
+    y, x = top + dy, left + dx
+    if not (-MARGIN <= y <= height + MARGIN - _SIDE and -MARGIN <= x <= width + MARGIN - _SIDE):
+        return _SIDE * _SIDE * _CAP
+    upper = lower = load_two_blocks(current, top, left) & 0
+    for row in range(0, BLOCK, 2):
+        upper += _difference(current, top + row, left, reference, y + row, x)
+        lower += _difference(current, top + row + BLOCK + 1, left, reference, y + row + BLOCK + 1, x)
+    return total(widen(upper) + widen(lower))
+
+
+@inline
+def _fraction(before: int, best: int, after: int) -> float:
+    """Where a V through three costs has its tip. An exact match is not moved."""
+    slope = max(before, after) - best
+    return 0.0 if slope <= 0 or best == 0 else max(-0.5, min(0.5, 0.5 * (before - after) / slope))
+
+
+@kernel
+def _search(first: int, last: int, current: Plane, reference: Plane, hint: Field, field: Field) -> None:
+    height, width = current.shape
+    rows, columns = hint.shape[:2]
+    starts = np.zeros((9, 2), np.int64)
+    for row in range(first, last):
+        top = min(row * _SIDE, height - _SIDE)
+        dy, dx = round(hint[row, 0, 0]), round(hint[row, 0, 1])
+        for column in range(columns):
+            left = min(column * _SIDE, width - _SIDE)
+            # The left neighbour's vector predicts this one, and sets the length of the rood's arms.
+            arm = max(abs(dy), abs(dx)) if column else 2
+            starts[1, 0], starts[2, 0], starts[3, 1], starts[4, 1] = -arm, arm, -arm, arm
+            for n, (down, across) in enumerate(((0, 0), (-1, 0), (1, 0), (0, 1))):
+                r, c = max(0, min(row + down, rows - 1)), min(column + across, columns - 1)
+                starts[5 + n, 0], starts[5 + n, 1] = math.floor(hint[r, c, 0] + 0.5), math.floor(hint[r, c, 1] + 0.5)
+            best = _cost(current, reference, top, left, dy, dx)
+            for n in range(len(starts)):
+                y, x = starts[n, 0], starts[n, 1]
+                if abs(y - dy) + abs(x - dx) > 1 and (n == 0 or y != starts[n - 1, 0] or x != starts[n - 1, 1]):
+                    cost = _cost(current, reference, top, left, y, x)
+                    if cost + _SWITCH_COST < best:
+                        best, dy, dx = cost, y, x
+            for _ in range(_MOST_STEPS):
+                up = _cost(current, reference, top, left, dy - 1, dx)
+                down = _cost(current, reference, top, left, dy + 1, dx)
+                back = _cost(current, reference, top, left, dy, dx - 1)
+                ahead = _cost(current, reference, top, left, dy, dx + 1)
+                least = min(up, down, back, ahead)
+                if least + _SWITCH_COST // 3 >= best:
+                    break
+                best = least
+                if least in (up, down):
+                    dy += -1 if least == up else 1
+                else:
+                    dx += -1 if least == back else 1
+            field[row, column, 0] = dy + _fraction(up, best, down)
+            field[row, column, 1] = dx + _fraction(back, best, ahead)
+
+
+@inline
+def _cubic_taps(t: float) -> tuple[float, float, float, float]:
+    """Catmull-Rom weights of the samples at -1, 0, 1 and 2."""
+    return (
+        t * (t * (2 - t) - 1) / 2,
+        (t * t * (3 * t - 5) + 2) / 2,
+        t * (t * (4 - 3 * t) + 1) / 2,
+        t * t * (t - 1) / 2,
+    )
+
+
+@inline
+def _along_row(plane: Plane, y: int, x: int, taps: tuple[float, float, float, float]) -> Vec:
+    near = load_float(plane, y, x) * taps[1] + load_float(plane, y, x + 1) * taps[2]
+    return near + load_float(plane, y, x - 1) * taps[0] + load_float(plane, y, x + 2) * taps[3]
+
+
+@kernel
+def _compensate(
+    first: int, last: int, reference: Plane, field: Field, down: int, across: int, peak: int, out: Plane
+) -> None:
+    height, width = reference.shape
+    for top in range(first * BLOCK, last * BLOCK, BLOCK):
+        rows = min(BLOCK, height - top)
+        row = min((top + BLOCK // 2) * down // _SIDE, field.shape[0] - 1)
+        for left in range(0, width, BLOCK):
+            column = min((left + BLOCK // 2) * across // _SIDE, field.shape[1] - 1)
+            from_y = max(-_REACH, min(top + field[row, column, 0] / down, height + _REACH - rows))
+            from_x = max(-_REACH, min(left + field[row, column, 1] / across, max(left, width - BLOCK) + _REACH))
+            y, x = math.floor(from_y), math.floor(from_x)
+            vertical, horizontal = _cubic_taps(from_y - y), _cubic_taps(from_x - x)
+            a = _along_row(reference, y - 1, x, horizontal)
+            b = _along_row(reference, y, x, horizontal)
+            c = _along_row(reference, y + 1, x, horizontal)
+            for n in range(rows):
+                d = _along_row(reference, y + n + 2, x, horizontal)
+                moved = a * vertical[0] + b * vertical[1] + c * vertical[2] + d * vertical[3]
+                store(out, top + n, left, min(moved, peak))
+                a, b, c = b, c, d
