@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import types
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -69,6 +70,13 @@ def test_the_service_ends_when_the_reader_of_its_output_does(spawn):
     service.popen.stdout.close()
     assert service.wait() == 0
     assert "Traceback" not in service.said
+
+
+def test_a_full_disk_under_standard_output_is_a_failure(spawn):
+    with Path("/dev/full").open("wb") as full:
+        service = spawn(unspeck_command("serve", "demo:", "--output", "-", *QUIET), stdout=full)
+    assert service.wait() == 1
+    assert service.said.endswith("cannot write to standard output: No space left on device\n")
 
 
 def test_a_signal_ends_it_despite_a_stuck_reader_and_a_silent_camera(spawn, tmp_path):

@@ -22,7 +22,7 @@ from unspeck.service._backoff import Backoff
 from unspeck.service._relay import CONTAINERS, Relay
 from unspeck.service._settings import StreamSettings
 
-STDOUT = "-"
+STDOUT, RECORDING = "-", "recording"
 _LIVE_ROOM, _RECORDING_ROOM = 4, 30
 
 log = logging.getLogger(__name__)
@@ -61,6 +61,8 @@ class Output:
     def join(self, timeout: float) -> None:
         self._thread.join(timeout)
         with self._changed:
+            if self._queue:
+                log.warning("output %s: gave up on its last %d frames", self.label, len(self._queue))
             self.dropped += len(self._queue)
             self._queue.clear()
 
@@ -124,7 +126,7 @@ def open_outputs(name: str, settings: StreamSettings, taken: set[str], on_room: 
         sinks[target] = _sink(target, settings.timeout)
     recorder = SegmentRecorder(Path(settings.record), settings.segment_seconds) if settings.record else None
     outputs = [Output(target, sink, on_room) for target, sink in sinks.items()]
-    return outputs + ([Output("recording", recorder, on_room, _RECORDING_ROOM)] if recorder else [])
+    return outputs + ([Output(RECORDING, recorder, on_room, _RECORDING_ROOM)] if recorder else [])
 
 
 def _sink(target: str, timeout: float) -> Sink:

@@ -1,6 +1,8 @@
 """Starts the parts of the service in order, and stops them in reverse."""
 
 import contextlib
+import errno
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -17,7 +19,7 @@ from unspeck.service._hub import Hub
 from unspeck.service._imagezmq import ImagezmqSink, ImagezmqSource
 from unspeck.service._loop import Loop
 from unspeck.service._messages import Job
-from unspeck.service._outputs import STDOUT, Output
+from unspeck.service._outputs import RECORDING, STDOUT, Output
 from unspeck.service._settings import OFF, USUAL_LISTEN, USUAL_PUBLISH, Config, StreamSettings
 from unspeck.service._sockets import Gate, address_of
 from unspeck.service._stream import Stream
@@ -158,8 +160,11 @@ class Service:
 
     def _check_finished(self) -> bool:
         streams = self.hub.streams.values()
-        if any(output.target == STDOUT and output.error for stream in streams for output in stream.outputs):
+        errors = {output.target: output.error for stream in streams for output in stream.outputs if output.error}
+        if errors.get(STDOUT) == os.strerror(errno.EPIPE):
             return True  # whoever started us for our output has gone
+        if STDOUT in errors:
+            raise UnspeckError(f"cannot write to standard output: {errors[STDOUT]}")
         hopeless = [stream for stream in streams if stream.filter_error and not stream.delivered]
         if len(hopeless) == len(streams) and not self._takes_senders and not self.config.service.workers:
             raise UnspeckError(f"{hopeless[0].name}: {hopeless[0].filter_error}")
@@ -167,7 +172,7 @@ class Service:
             return False
         self.hub.publisher.end()
         for stream in streams:
-            if failure := stream.supply_error or stream.filter_error:
+            if failure := stream.supply_error or stream.filter_error or errors.get(RECORDING):
                 raise UnspeckError(f"{stream.name}: {failure}")
         return True
 
