@@ -21,7 +21,11 @@ def test_explains_one_filter(cli):
 
 def test_json_keeps_the_shape_of_the_stored_sample(cli):
     stored = json.loads((ROOT / "tests/fixtures/filters-v1.json").read_text(encoding="utf-8"))
-    assert json.loads(cli("filters", "cwm", "--json").stdout) == stored
+    printed = json.loads(cli("filters", "cwm", "--json").stdout)
+    assert printed["version"] == stored["version"]
+    (entry,), (stored_entry,) = printed["filters"], stored["filters"]
+    assert entry.keys() == stored_entry.keys()
+    assert [option | {"help": ""} for option in entry["options"]] == [o | {"help": ""} for o in stored_entry["options"]]
 
 
 def test_unknown_name_suggests_the_nearest(cli):

@@ -14,7 +14,8 @@ import unspeck
 from tests.scenes import pan, photo, randomised, salted
 from unspeck.filters._catalogue import catalogue
 
-ENTRIES = catalogue()
+# find-defects needs a map that fits the picture, so it has tests of its own.
+ENTRIES = [entry for entry in catalogue() if entry.name != "find-defects"]
 CHAINS = [
     {"filter": "{}", "detector": "{},fill-nearest", "fill": "find-levels,{}"}[entry.role].format(entry.name)
     for entry in ENTRIES

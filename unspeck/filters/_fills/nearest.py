@@ -144,7 +144,10 @@ def fill_nearest(plane: Plane, clean: Plane, enough: int, trim: int, radius: int
 
 @dataclass
 class FillNearest(Fill):
-    """Takes a trimmed mean of the nearest clean samples."""
+    """Takes a trimmed mean of the nearest clean samples.
+
+    For speed, a clean sample of 0 counts as 1, and beyond 5x5 each four neighbours at one distance give at most one.
+    """
 
     suits = "dots at any density"
     source = kulkarni("3.6")

@@ -18,6 +18,7 @@ class Asf1(LevelTest, PlaneFilter):
 
     Departures: the window grows by distance and stops at the eighth clean sample, where the thesis grows whole squares
     from a size set by the density (`squares=true`). Its size is capped, and with nothing clean in it the sample stays.
+    Beyond 5x5, each four neighbours at one distance give at most one sample.
     """
 
     suits = "salt-and-pepper up to 95%"
@@ -42,6 +43,7 @@ class Asf2(LevelTest, PlaneFilter):
 
     Departures: the window grows by distance until three samples are clean. The thesis grows whole squares until half
     are clean, which above 50% never happens; `squares=true` does that, and stops at 7x7 unless nothing is clean.
+    Beyond 5x5, each four neighbours at one distance give at most one sample.
     """
 
     suits = "salt-and-pepper up to 95%"

@@ -1,5 +1,6 @@
 """Runs every filter on every case."""
 
+import collections
 import statistics
 import time
 from collections.abc import Callable
@@ -66,7 +67,7 @@ def sweep(footage: Footage, plan: Plan, progress: Callable[[int, int], None]) ->
 def _try(
     chain: str, pairs: list[tuple[Picture, Picture | None]], footage: Footage, plan: Plan
 ) -> tuple[Result, float | None]:
-    """The first run measures quality and compiles whatever this footage needs; only the second is timed."""
+    """The first run measures quality and compiles whatever this footage needs; only later ones are timed."""
     tally = Tally()
     measured: dict[str, list[float | None]] = {name: [] for name in plan.metrics}
     frames = (Frame(picture, seq=seq, truth=truth) for seq, (picture, truth) in enumerate(pairs))
@@ -84,10 +85,14 @@ def _try(
 
 
 def _time(chain: str, pictures: list[Picture], threads: int | None) -> float:
-    runner = Runner(chain, threads=threads, measure=False)
-    start = time.perf_counter()
-    count = sum(1 for _ in runner.run(map(Frame, pictures)))
-    return (time.perf_counter() - start) * 1e3 / count
+    """The best of a few runs, or of one if it is long enough to even out."""
+    seconds: list[float] = []
+    while len(seconds) < 5 and sum(seconds) < 0.3:
+        frames = Runner(chain, threads=threads, measure=False).run(map(Frame, pictures))
+        start = time.perf_counter()
+        collections.deque(frames, maxlen=0)
+        seconds.append(time.perf_counter() - start)
+    return min(seconds) * 1e3 / len(pictures)
 
 
 def _mean(values: list[float | None]) -> float | None:
