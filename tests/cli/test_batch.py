@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -143,7 +144,7 @@ def test_wrong_folders_are_refused(tmp_path, source, output, words):
     assert [path.name for path in tmp_path.rglob("*")] == ["in"]
 
 
-def test_a_killed_batch_resumes(archive, tmp_path, cli):
+def test_a_killed_batch_resumes_and_outlives_a_killed_worker(archive, tmp_path):
     command = ("batch", archive / "in", output := tmp_path / "out", *SPLIT, "--workers", 1)
     with started(*UNSPECK, *command) as first:
         wait_for(lambda: pieces_in(output))
@@ -155,18 +156,13 @@ def test_a_killed_batch_resumes(archive, tmp_path, cli):
         wait_for(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children))
     assert not (output / "long.mkv").exists()
     finished = (output / "a.mkv").stat().st_mtime_ns
-    result = cli(*command)
-    assert result.returncode == 0 and "1 up to date" in result.stderr
+    count = len(pieces_in(output))
+    with started(*UNSPECK, *command) as second:
+        wait_for(lambda: len(pieces_in(output)) > count)
+        next(child for child in psutil.Process(second.pid).children() if "spawn_main" in str(child.cmdline())).kill()
+        assert "1 up to date" in second.stderr.read() and second.wait() == 0
     assert (output / "a.mkv").stat().st_mtime_ns == finished
     assert_seamless(output / "long.mkv", archive)
-
-
-def test_a_local_worker_may_die(archive, tmp_path):
-    with started(*UNSPECK, "batch", archive / "in", tmp_path, *SPLIT, "--workers", 1) as batch:
-        wait_for(lambda: pieces_in(tmp_path))
-        next(child for child in psutil.Process(batch.pid).children() if "spawn_main" in str(child.cmdline())).kill()
-        assert batch.wait() == 0, batch.stderr.read()
-    assert_seamless(tmp_path / "long.mkv", archive)
 
 
 def test_a_dask_worker_may_die(archive, tmp_path):
@@ -191,11 +187,17 @@ def test_a_dask_worker_may_die(archive, tmp_path):
     assert_seamless(output / "long.mkv", archive)
 
 
-def test_the_local_scheduler(archive, tmp_path, cli):
+def test_the_local_scheduler_works_and_stops_quietly(archive, tmp_path):
     pytest.importorskip("distributed")
-    result = cli("batch", archive / "in", tmp_path, *SPLIT, "--scheduler", "local", "--workers", 1)
-    assert result.returncode == 0 and len(result.stderr.splitlines()) == 3, result.stderr
-    assert_seamless(tmp_path / "long.mkv", archive)
+    command = (*UNSPECK, "batch", archive / "in", tmp_path, *SPLIT, "--scheduler", "local", "--workers", 1)
+    as_in_a_terminal = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with started(*command, **as_in_a_terminal) as batch:
+        wait_for(lambda: pieces_in(tmp_path))
+        os.killpg(batch.pid, signal.SIGINT)
+        messages = batch.stderr.read()
+        assert batch.wait() == 130 and "to resume" in messages and "Traceback" not in messages
+    assert len(frames_of(tmp_path / "a.mkv")) == 12
+    assert not list(tmp_path.rglob(".unspeck-partial*"))
 
 
 def test_an_absent_scheduler_is_named(archive, tmp_path, monkeypatch):

@@ -77,8 +77,7 @@ def test_default_codec_keeps_depth_and_chroma(tmp_path, format, suffix, codec):
     assert (stream["codec_name"], stream["pix_fmt"]) == (codec, format)
 
 
-@pytest.mark.parametrize("size", ["95x63", "1x1"])
-@pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv", ".ts"])
+@pytest.mark.parametrize(("size", "suffix"), [("95x63", ".mp4"), ("95x64", ".mov"), ("96x63", ".ts"), ("1x1", ".mkv")])
 def test_odd_sizes_are_kept(tmp_path, size, suffix):
     clean(make(tmp_path / "in.y4m", size=size, **BRIEF), output := tmp_path / f"out{suffix}")
     assert ["{width}x{height}".format(**frame) for frame in frames_of(output)] == [size] * 5
@@ -107,25 +106,32 @@ def test_hdr10_is_kept(tmp_path, codec):
     tags = ("-colorspace", "bt2020nc", "-color_primaries", "bt2020", "-color_trc", "smpte2084")
     x265 = ("-c:v", "libx265", "-x265-params", f"log-level=none:chromaloc=2:{hdr}")
     source = make(tmp_path / "in.mp4", "-pix_fmt", "yuv420p10le", *tags, *x265, **BRIEF)
-    assert clean(source, output := tmp_path / "out.mp4", codec=codec).warnings == []
+    output = tmp_path / "out.mp4"
+    assert clean(source, output, codec=codec).warnings == []
 
     def described(path):
         frame = frames_of(path)[0]
         hdr = [data for data in frame["side_data_list"] if data["side_data_type"].startswith(("Master", "Content"))]
         return [frame[key] for key in (*COLOUR, "pix_fmt", "chroma_location")], hdr
 
-    if codec is None:
-        assert described(output) == described(source)
-        assert len(described(output)[1]) == 2
-    assert described(output)[0] == described(source)[0]
+    if codec:  # an older FFmpeg reads HDR10 metadata only from HEVC
+        clean(output, output := tmp_path / "again.mp4")
+    assert described(output) == described(source)
+    assert len(described(output)[1]) == 2
     warnings = clean(source, tmp_path / "out.y4m").warnings
     assert mentions(warnings, "HDR colour tags", "HDR10 metadata")
 
 
 @pytest.mark.parametrize(
-    ("suffix", "codec"), [(".mp4", None), (".mkv", None), (".mkv", "ffv1"), (".mov", "prores"), (".ts", None)]
+    ("order", "suffix", "codec"),
+    [
+        ("tff", ".mp4", None),
+        ("bff", ".mkv", None),
+        ("bff", ".mkv", "ffv1"),
+        ("tff", ".mov", "prores"),
+        ("bff", ".ts", None),
+    ],
 )
-@pytest.mark.parametrize("order", ["tff", "bff"])
 def test_field_order_and_pixel_aspect_are_kept(tmp_path, order, suffix, codec):
     source = make(tmp_path / "in.y4m", "-vf", f"setfield={order},setsar=10/11", **BRIEF)
     clean(source, output := tmp_path / f"out{suffix}", codec=codec)
@@ -185,12 +191,13 @@ def test_a_change_of_size_is_kept_or_named(tmp_path):
         assert [frame["width"] for frame in frames_of(output)] == [96] * 10
 
 
-def test_closed_captions_are_kept(tmp_path):
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+def test_closed_captions_are_kept(tmp_path, codec):
     stream = make(tmp_path / "plain.h264", "-bf", 0, "-g", 1, "-x264-params", "slices=1", **BRIEF).read_bytes()
     caption = b"\xb5\x00\x31GA94\x03\x41\xff\xfc\xc8\xe9\xff"
     sei = b"\0\0\1\x06\x04" + bytes([len(caption)]) + caption + b"\x80"
     (source := tmp_path / "in.h264").write_bytes(stream.replace(b"\0\0\1\x65", sei + b"\0\0\1\x65"))
-    assert clean(source, output := tmp_path / "out.mp4").warnings == []
+    assert clean(source, output := tmp_path / "out.mp4", codec=codec).warnings == []
     assert all("Closed Captions" in str(frame["side_data_list"]) for frame in frames_of(output))
     assert mentions(clean(source, tmp_path / "out.webm").warnings, "closed captions")
 

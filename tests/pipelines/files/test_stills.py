@@ -62,7 +62,14 @@ def test_other_formats_come_back_exact(tmp_path, suffix, format):
     assert np.array_equal(samples(output, format), samples(source, format))
 
 
-@pytest.mark.parametrize("suffix", [".jpg", ".png", ".tif", ".webp"])
+@pytest.mark.parametrize("suffix", [".jp2", ".webp", ".pnm"])
+def test_formats_that_pillow_reads_come_back_exact(tmp_path, suffix):
+    Image.fromarray(image := damaged(3)).save(source := tmp_path / f"in{suffix}", lossless=True)
+    clean(source, output := tmp_path / f"out{suffix}")
+    assert np.array_equal(Image.open(output), unspeck.denoise(image, "iric"))
+
+
+@pytest.mark.parametrize("suffix", [".jpg", ".png", ".tif", ".webp", ".avif"])
 @pytest.mark.parametrize("given", [".jpg", ".png", ".tif"])
 def test_exif_and_profile_are_kept_and_the_picture_looks_the_same(tmp_path, given, suffix):
     source, output = tmp_path / f"in{given}", tmp_path / f"out{suffix}"
@@ -75,7 +82,7 @@ def test_exif_and_profile_are_kept_and_the_picture_looks_the_same(tmp_path, give
         assert tags.get_ifd(ExifTags.IFD.GPSInfo)[ExifTags.GPS.GPSLatitudeRef] == "N"
         assert image.info["icc_profile"] == PROFILE
         assert psnr(ImageOps.exif_transpose(original), ImageOps.exif_transpose(image)) > 40
-        assert given == ".tif" or suffix == ".tif" or image.getexif()[ExifTags.Base.Orientation] == 6
+        assert given == ".tif" or suffix in (".tif", ".avif") or image.getexif()[ExifTags.Base.Orientation] == 6
 
 
 def test_a_jpeg_is_coded_as_it_was(tmp_path):

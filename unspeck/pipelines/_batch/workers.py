@@ -5,10 +5,12 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing import resource_tracker
 from typing import Any, Protocol
 
 from unspeck._errors import UnspeckError, import_extra
@@ -39,12 +41,13 @@ class Processes:
         return self._count
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        try:
-            return self._pool.submit(function, *arguments)
-        except BrokenProcessPool:
-            self._pool.shutdown()
-            self._pool = self._new_pool()
-            return self._pool.submit(function, *arguments)
+        with _children_deaf_to_ctrl_c():
+            try:
+                return self._pool.submit(function, *arguments)
+            except BrokenProcessPool:
+                self._pool.shutdown()
+                self._pool = self._new_pool()
+                return self._pool.submit(function, *arguments)
 
     def close(self) -> None:
         for process in set(multiprocessing.active_children()) - self._strangers:
@@ -55,9 +58,22 @@ class Processes:
         return ProcessPoolExecutor(self._count, multiprocessing.get_context("spawn"), _start_worker, (self._prepare,))
 
 
+@contextlib.contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal signals every process of a command. Those started in this block leave it to their parent."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _start_worker(prepare: Callable[[], None] | None) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """A worker must not outlive its parent, even one that is killed."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
@@ -74,12 +90,13 @@ class Cluster:
 
     def __init__(self, address: str, count: int, notify: Callable[[str], None]) -> None:
         distributed = import_extra("distributed", "dask")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures come back as results
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # failures come back as results
         self._address, self._stack = address, contextlib.ExitStack()
         target: Any = address
         if address == LOCAL_CLUSTER:
-            target = self._stack.enter_context(
-                distributed.LocalCluster(
+            with _children_deaf_to_ctrl_c():
+                target = distributed.LocalCluster(
                     n_workers=count,
                     threads_per_worker=1,
                     host="127.0.0.1",
@@ -88,7 +105,7 @@ class Cluster:
                     memory_limit=0,
                     silence_logs=logging.CRITICAL,
                 )
-            )
+                self._stack.enter_context(target)
         try:
             self._client = self._stack.enter_context(
                 distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -97,7 +97,7 @@ class Companions:
         if self._can_copy(given):
             stream = self._output.add_stream_from_template(given, opaque=True)
             if given.type == "video" and not is_cover_art(given):
-                self._findings.warn(f"{describe(given)} is copied as it is; --stream chooses which video is cleaned")
+                self._findings.warn(f"{describe(given)} is copied as it is; `clean --stream` chooses the one to clean")
         elif conversion := self._conversion(given):
             stream = conversion.stream
             self._findings.warn(f"{describe(given)} is converted to {codec_of(stream)}, as {self._suffix} demands")

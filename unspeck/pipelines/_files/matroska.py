@@ -12,6 +12,8 @@ from pathlib import Path
 from av.container import OutputContainer
 from av.stream import Stream
 
+from unspeck.pipelines._atomic import is_stream
+
 _SEGMENT, _TRACKS, _TRACK, _NAME, _VIDEO, _VOID = (
     b"\x18\x53\x80\x67",
     b"\x16\x54\xae\x6b",
@@ -28,7 +30,7 @@ _SIZE_BYTES = 4
 
 class Amendments:
     def __init__(self, output: OutputContainer, path: Path) -> None:
-        self.are_possible = output.format.name in ("matroska", "webm") and path.is_file()
+        self.are_possible = output.format.name in ("matroska", "webm") and not is_stream(path)
         self._path = path
         self._output = output
         self._additions: dict[int, dict[bytes, int]] = {}
