@@ -42,7 +42,7 @@ def demo(
                 if received := subscription.receive(0.1):
                     ticker.add(received.stats)
                     until = min(until, time.monotonic() + seconds)
-            ticker.flush()
+            ticker.finish()
         if latest := service.hub.streams["demo"].latest:
             with atomic_output(_PICTURE, overwrite=True) as path:
                 path.write_bytes(before_and_after(latest.frame))

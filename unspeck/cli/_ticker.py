@@ -12,15 +12,22 @@ class Ticker:
     def __init__(self) -> None:
         self._records: dict[str, list[Stats]] = collections.defaultdict(list)
         self._since: float | None = None
+        self._printed = False
 
     def add(self, stats: Stats) -> None:
         now = time.monotonic()
         if self._since is not None and now - self._since >= 1:
-            self.flush()
+            self._print()
         self._since = self._since or now
         self._records[stats.stream].append(stats)
 
-    def flush(self) -> None:
+    def finish(self) -> None:
+        """Print what is left, unless it is a scrap at the end of a longer run."""
+        if not self._printed or time.monotonic() - (self._since or 0) > 0.5:
+            self._print()
+
+    def _print(self) -> None:
+        self._printed = True
         for name, records in self._records.items():
             say(f"{name}  {_describe(records)}")
         self._records.clear()

@@ -107,4 +107,4 @@ def _shown(arrivals: Iterator["Received"], log_path: Path | None) -> Iterator["R
                 log.flush()
             ticker.add(received.stats)
             yield received
-    ticker.flush()
+    ticker.finish()
