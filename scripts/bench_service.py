@@ -61,9 +61,9 @@ def serving(*arguments: object) -> Iterator[tuple[int, dict[str, str]]]:
 def observe(seconds: float, *arguments: object) -> list[Record]:
     with serving(*arguments, "--loop") as (_, addresses), unspeck.Subscriber(addresses["publish"]) as subscriber:
         began = subscriber.receive(120)[1]["captured"] + SETTLING_SECONDS
-        records = itertools.takewhile(
-            lambda stats: stats["captured"] < began + seconds, (stats for _, stats in subscriber)
-        )
+        records = []
+        while (stats := subscriber.receive(30)[1])["captured"] < began + seconds:
+            records.append(stats)
         return [stats for stats in records if stats["captured"] >= began]
 
 

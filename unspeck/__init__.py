@@ -14,7 +14,17 @@ if TYPE_CHECKING:
     from unspeck.service._client import Sender, Subscriber
 
 __version__ = "0.1.0"
-__all__ = ["Denoiser", "Sender", "Subscriber", "UnspeckError", "UsageError", "denoise", "denoise_stream", "detect", "metrics"]
+__all__ = [
+    "Denoiser",
+    "Sender",
+    "Subscriber",
+    "UnspeckError",
+    "UsageError",
+    "denoise",
+    "denoise_stream",
+    "detect",
+    "metrics",
+]
 
 # Loaded on first use, so that `unspeck --help` does not wait for numba.
 _HOMES = {

@@ -50,6 +50,8 @@ class Footage:
             bar = rng.integers(8, size // 4)
             for image in images:
                 image[:bar] = 0
+        if rng.random() < 0.15:
+            _add_rules(images, rng)
         if rng.random() < 0.05:
             flash = rng.integers(frames)
             images[flash] = cv2.convertScaleAbs(images[flash], alpha=rng.uniform(1, 1.6), beta=rng.uniform(0, 60))
@@ -61,6 +63,9 @@ class Footage:
         """One photograph under a drifting, turning and rippling camera."""
         photo = np.rot90(self._photos[rng.integers(len(self._photos))], rng.integers(4))[..., rng.permutation(3)]
         photo = _graded(np.ascontiguousarray(photo), rng)
+        for _ in range(rng.integers(4, 25) if rng.random() < 0.2 else 0):  # wires
+            ends = rng.integers(len(photo), size=(2, 2)).tolist()
+            cv2.line(photo, *ends, [int(rng.integers(256))] * 3, 1, cv2.LINE_AA)
         zoom = float(np.exp(rng.uniform(np.log(0.55), np.log(3.0)))) if rng.random() < 0.7 else 1.0
         if zoom < 1:
             photo, zoom = cv2.resize(photo, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA), 1.0
@@ -85,6 +90,18 @@ def _graded(photo: Image, rng: Rng) -> Image:
             graded + cv2.GaussianBlur(lights, (0, 0), rng.uniform(0.6, 1.2), sigmaY=rng.uniform(0.6, 1.2))[..., None]
         )
     return np.clip(np.rint(graded), 0, 255).astype(np.uint8)
+
+
+def _add_rules(images: list[Image], rng: Rng) -> None:
+    """Fixed lines one pixel wide, as overlays and the edges of analog captures have."""
+    for _ in range(rng.integers(1, 4)):
+        place, level, upright = (
+            rng.choice((0, -1, rng.integers(len(images[0])))),
+            rng.choice((0, 20, 128, 255)),
+            rng.random() < 0.5,
+        )
+        for image in images:
+            (image.swapaxes(0, 1) if upright else image)[place] = level
 
 
 def _add_caption(images: list[Image], rng: Rng) -> None:

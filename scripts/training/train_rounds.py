@@ -8,6 +8,7 @@ and record what each model is given, then fit the models to that.
 
 import argparse
 import collections
+import itertools
 import json
 from pathlib import Path
 
@@ -19,12 +20,14 @@ from torch.nn import functional
 
 from unspeck.filters import _canvas
 from unspeck.filters._blind import rounds
+from unspeck.filters._blind.first_guess import CERTAIN, first_guess
 from unspeck.filters._blind.impulses import Impulses, model_name
+from unspeck.filters._blind.rounds import DOUBT, LEVEL, MIX, STENCIL
 from unspeck.filters._picture import Picture
 
 ROUNDS = {
     "random-past": 3, "random-channel": 3, "random-alone": 7, "random-brisk": 2, "random-hurried": 1,
-    "smeared-past": 5, "smeared-alone": 5, "smeared-brisk": 2, "smeared-hurried": 1,
+    "smeared-past": 4, "smeared-alone": 5, "smeared-brisk": 2, "smeared-hurried": 1,
 }  # fmt: skip
 PATCH, BATCH = 36, 12
 Example = tuple[np.ndarray, float]
@@ -32,10 +35,8 @@ Example = tuple[np.ndarray, float]
 
 
 def untrained(count: int) -> np.ndarray:
-    weights = np.zeros((count, 5, rounds.CLUES + 2))
-    weights[:, 0, 0], weights[:, 1, 0] = 0.4, 0.1
-    weights[:, 2, 0], weights[:, 2, 2] = 0.5, -0.35
-    weights[:, 4, 2:4] = 0.3, -0.03
+    weights = np.zeros((count, STENCIL + 2))
+    weights[:, [MIX, LEVEL, DOUBT, STENCIL - 1, STENCIL, STENCIL + 1]] = 0.4, 0.1, 0, 0.06, 0.3, -0.03
     return weights
 
 
@@ -46,8 +47,8 @@ def gate(score: torch.Tensor, sharpness: float | None) -> torch.Tensor:
     return functional.softplus(score, sharpness) - functional.softplus(score - 1, sharpness)
 
 
-def log(difference: torch.Tensor) -> torch.Tensor:
-    return torch.log2(difference.abs() + 2) - (rounds.LOG_OFFSET + 0.057)  # the kernel's logarithm is that much low
+def clue(difference: torch.Tensor) -> torch.Tensor:
+    return difference.abs().clamp(max=rounds.KNEE) * 0.875 + difference.abs() / 8
 
 
 def shifted(plane: torch.Tensor, offsets: list[tuple[int, int]]) -> list[torch.Tensor]:
@@ -60,34 +61,24 @@ def restore(
 ) -> torch.Tensor:
     ring = [(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
     given, guide, estimate, isolation = planes.unbind(1)
-    memory, apart, believable = isolation * rounds.MEMORY_SCALE, log(isolation), isolation != rounds.CERTAIN
     prior = ((torch.log2(density.clamp(min=1e-3)) + 3) / 2)[:, None, None]
 
-    def weigh(rows: torch.Tensor, clues: list[torch.Tensor]) -> torch.Tensor:
-        constant = rows[:, 0, None, None, None] + rows[:, 1, None, None, None] * prior
-        return constant + torch.einsum("rc,cbyx->rbyx", rows[:, 2:], torch.stack(clues))
+    def decide(w: torch.Tensor, *clues: torch.Tensor) -> torch.Tensor:
+        return gate(w[0] + w[1] * prior + torch.einsum("c,cbyx->byx", w[2:], torch.stack(clues)), sharpness)
 
     for w in weights:
         a, b, c, d, e, f, g, h, *far = shifted(estimate, [*ring, (-2, 0), (2, 0), (0, -2), (0, 2)])
-        across, down, diagonal = d + e, b + g, a + c + f + h
-        spatial = (across + down) * w[4, 2] + diagonal * w[4, 3] + sum(far) * (0.25 - w[4, 2] - w[4, 3])
-        activity = (diagonal - 2 * down).abs() + (diagonal - 2 * across).abs() + (a - h).abs() + (c - f).abs()
+        across, down, diagonal, far = d + e, b + g, a + c + f + h, sum(far)
+        spatial = far / 4 + (across + down - far) * w[STENCIL] + (diagonal - far) * w[STENCIL + 1]
+        busy = clue(((diagonal - 2 * down).abs() + (diagonal - 2 * across).abs() + (a - h).abs() + (c - f).abs()) / 4)
         gaps = torch.stack(shifted(estimate - guide, ring))
-        offset = gaps.mean(0)
+        offset, unlike = gaps.mean(0), clue((gaps.amax(0) - gaps.amin(0)) / 2)
         guided = guide + offset
-        recalled = sum(shifted(memory, [(-1, -1), (-1, 1), (1, -1), (1, 1)]))
-        shared = [
-            log(activity),
-            log((gaps - offset).abs().sum(0)),
-            log(given - spatial),
-            log(given - guided),
-            apart,
-            recalled,
-        ]
-        mix, level = gate(weigh(w[:2], [log(offset), log(estimate - guided), *shared]), sharpness)
-        predicted = spatial + (guided - spatial) * mix - offset * level
-        belief, memory = weigh(w[2:4], [log(given - predicted), log(estimate - predicted), *shared])
-        estimate = predicted + (given - predicted) * gate(belief, sharpness) * believable
+        clues = (busy, unlike, clue(given - spatial), clue(given - guided))
+        mix, level = decide(w[MIX:LEVEL], *clues), decide(w[LEVEL:DOUBT], busy, unlike, clue(offset))
+        predicted = (spatial + (guided - spatial) * mix - offset * level).clamp(0, 255)
+        doubt = decide(w[DOUBT:STENCIL], *clues, clue(isolation), clue(given - predicted))
+        estimate = given + (predicted - given) * torch.where(isolation == CERTAIN, 1, doubt)
     return estimate
 
 
@@ -105,7 +96,7 @@ class Recorder(Impulses):
     def repair(self, job):
         finding = job.finding
         if finding.kind != "fixed" and finding.tiles.all():
-            guess, isolation = rounds.first_guess(job.plane, 0, finding.density, finding.levels)
+            guess, isolation = first_guess(job.plane, 0, finding.density, finding.levels)
             planes = [
                 self._truth[id(job.plane)],
                 job.plane,
@@ -133,10 +124,13 @@ def record(footage: Footage, clips: int, rng: np.random.Generator) -> dict[str, 
 
 def fit(start: np.ndarray, examples: list[Example], steps: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
     """Maximises the mean PSNR of planes. Returns the weights and the PSNR of the last batches."""
-    scale = torch.ones(start.shape)
-    scale[:, 4] = 0.15  # the stencil is far more sensitive than the gates,
-    scale[:, :4, -1] = 0.25  # and the memory is a sum of four
-    free = (torch.tensor(start, dtype=torch.float32) / scale).requires_grad_()
+    # Weights are fitted in a basis where all have a like effect, and where the clues are centred.
+    basis = torch.eye(start.shape[1]) * 0.15
+    for first, last in itertools.pairwise((MIX, LEVEL, DOUBT, STENCIL)):
+        basis[first, first] = basis[first + 1, first + 1] = 1
+        basis[first + 2 : last, first] = -1.2
+    bounded = basis.diagonal() < 1
+    free = (torch.tensor(start, dtype=torch.float32) @ basis.inverse()).requires_grad_()
     optimiser = torch.optim.Adam([free], betas=(0.9, 0.98))
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, 0.015, total_steps=steps, pct_start=0.1, cycle_momentum=False
@@ -150,15 +144,17 @@ def fit(start: np.ndarray, examples: list[Example], steps: int, rng: np.random.G
             patches.append(planes[:, top : top + PATCH, left : left + PATCH])
         batch, density = torch.tensor(np.stack(patches)).float(), torch.tensor([examples[index][1] for index in chosen])
         sharpness = 8 + 30 * (step / steps) ** 2 if step < 0.8 * steps else None
-        error = (restore(free * scale, batch[:, 1:], density.float(), sharpness) - batch[:, 0])[:, 3:-3, 3:-3]
+        error = (restore(free @ basis, batch[:, 1:], density.float(), sharpness) - batch[:, 0])[:, 3:-3, 3:-3]
         loss = torch.log10(error.square().mean((1, 2)) + 8).mean()
         optimiser.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_([free], 0.3)
         optimiser.step()
+        with torch.no_grad():  # the kernel's fixed point holds weights below a half
+            free[:, bounded] = free[:, bounded].clamp(-3.3, 3.3)
         schedule.step()
         losses.append(loss.item())
-    return (free * scale).detach().numpy().astype(float), 48.13 - 10 * float(np.mean(losses[-steps // 8 :]))
+    return (free @ basis).detach().numpy().astype(float), 48.13 - 10 * float(np.mean(losses[-steps // 8 :]))
 
 
 def main() -> None:
@@ -184,7 +180,7 @@ def main() -> None:
         for name in arguments.only:
             models[name], psnr = fit(models[name], examples[name], steps if ROUNDS[name] > 2 else steps // 2, rng)
             print(f"{name}: {len(examples[name])} planes, {psnr:.2f} dB", flush=True)
-            lines = (f'"{name}": {json.dumps(weights.round(4).tolist())}' for name, weights in models.items())
+            lines = (f'"{name}": {json.dumps(weights.round(5).tolist())}' for name, weights in models.items())
             arguments.out.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 

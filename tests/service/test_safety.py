@@ -117,7 +117,7 @@ def test_with_keys_http_needs_the_token(serve, tmp_path):
 def test_the_api_cannot_make_a_filter_open_a_file(serve, monkeypatch, tmp_path):
     @dataclass
     class Mapped(Stage):
-        map: DefectMap | None = option(None, "Known defects.")  # noqa: RUF009
+        map: DefectMap | None = option(None, "Known defects.")
 
         def push(self, picture):
             self.map.check_fits(picture.width, picture.height)

@@ -10,11 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.service.peers import ROOT
-from unspeck.filters._picture import Picture
+from unspeck.filters._picture import Diagnosis, Picture
 from unspeck.pipelines._av_frames import frame_from_av
+from unspeck.pipelines._frame import Frame
+from unspeck.pipelines._stats import json_line, stats_of
 from unspeck.service import _messages
 from unspeck.service._imagezmq import decode_image
-from unspeck.service._messages import Push
+from unspeck.service._messages import Push, Result
 from unspeck.service._wire import MOST_HEADER_BYTES, Message, Refusal, decode, encode
 
 SAMPLES = json.loads((ROOT / "tests/fixtures/wire-v1.json").read_text())
@@ -61,6 +63,14 @@ def test_pictures_cross_unchanged(format, width, height, padded):
     _, (received,) = decode([bytes(part) for part in parts], Push)
     assert (received.geometry, received.limited) == (picture.geometry, picture.limited)
     assert all(map(np.array_equal, received.planes, picture.planes))
+
+
+def test_a_diagnosis_in_numpys_numbers_crosses_the_wire_and_reaches_the_stats():
+    diagnosis = Diagnosis(("fixed",), np.float64(0.25), (np.uint8(255),))
+    parts = encode(Result(lane=1, seq=0, stages_ms={}, measures={}, diagnosis=diagnosis))
+    assert decode(parts, Result)[0].diagnosis == Diagnosis(("fixed",), 0.25, (255,))
+    stats = json.loads(json_line(stats_of(Frame(Picture((), diagnosis=diagnosis)))))
+    assert (stats["noise_density"], stats["levels"]) == (0.25, [255])
 
 
 def test_the_padding_of_a_users_frame_is_not_sent():

@@ -27,6 +27,7 @@ COMMANDS: list[str] = [
     "filters",
     "compare",
     "noise",
+    "defects",
 ]
 
 

@@ -73,6 +73,14 @@ class Picture:
         """Equal for two pictures whose samples can be compared one for one."""
         return (self.model, self.bits, *(plane.shape for plane in self.planes))
 
+    def found(self, *kinds: str, above: float = 0.0) -> bool:
+        """Whether the diagnosis so far names any of these kinds, at a density above the one given."""
+        return (
+            self.diagnosis is not None
+            and self.diagnosis.density > above
+            and not set(kinds).isdisjoint(self.diagnosis.kinds)
+        )
+
     def scale(self, index: int) -> Scale:
         return Scale(self.bits, self.limited and (index == 0 or self.model == "rgb"))
 

@@ -14,6 +14,7 @@ _HOMES = {
     # Presets and their stages
     "auto": "_blind.presets:Auto",
     "film": "_blind.presets:Film",
+    "best": "_learned.best:Best",
     "dirt": "_blind.dirt:Dirt",
     "scratches": "_blind.scratches:Scratches",
     "impulses": "_blind.impulses:Impulses",

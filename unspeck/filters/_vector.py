@@ -223,7 +223,7 @@ def load_two_blocks(emit: _Emitter, plane: Any, y: Any, x: Any) -> Any:
 @_primitive(lambda plane, y, x: Vector(types.float32, BLOCK))
 def load_float(emit: _Emitter, plane: Any, y: Any, x: Any) -> Any:
     """`load_float(plane, y, x)`: BLOCK samples as float32."""
-    stored = Vector(emit.types[0].dtype, BLOCK)
+    stored = emit.result.of(emit.types[0].dtype)
     return emit.convert(emit.load(stored, plane, y, x), stored, emit.result)
 
 
@@ -316,6 +316,20 @@ def average(emit: _Emitter, a: Any, b: Any) -> Any:
     wide = vector.of(types.Integer.from_bitwidth(2 * vector.dtype.bitwidth, False)).llvm
     both = emit.ir.add(emit.ir.add(emit.ir.zext(a, wide), emit.ir.zext(b, wide)), wide(1))
     return emit.ir.trunc(emit.ir.lshr(both, wide(1)), vector.llvm)
+
+
+@_primitive(_common)
+def scaled(emit: _Emitter, a: Any, b: Any) -> Any:
+    """Signed `a * b >> 16`, without overflow."""
+    vector, a, b = _operands(emit, a, b)
+    wide = vector.of(types.Integer.from_bitwidth(2 * vector.dtype.bitwidth)).llvm
+    return emit.ir.trunc(emit.ir.ashr(emit.ir.mul(emit.ir.sext(a, wide), emit.ir.sext(b, wide)), wide(16)), vector.llvm)
+
+
+@_primitive(lambda vector: vector.of(types.Integer.from_bitwidth(2 * vector.dtype.bitwidth)))
+def widen_signed(emit: _Emitter, vector: Any) -> Any:
+    """`widen_signed(vector)`: signed integers at twice the depth."""
+    return emit.convert(vector, emit.types[0], emit.result)
 
 
 @_primitive(lambda vector: vector)

@@ -25,6 +25,7 @@ Side = Annotated[int, Meta(ge=1, le=2**40)]
 Tag = Annotated[int, Meta(ge=0, le=255)]
 
 _SUBSAMPLINGS = ((1, 1), (2, 1), (2, 2), (4, 1), (4, 4), (1, 2))
+_ENCODER = msgspec.json.Encoder(enc_hook=lambda number: number.item())  # filters report numpy's numbers
 
 
 class Refusal(Exception):
@@ -80,7 +81,7 @@ def encode(message: Message, *pictures: Picture, colour: Colour | None = None, p
         layouts.append(layout)
         for plane, stride in zip(planes, layout.strides, strict=True):
             spans.append(as_strided(plane, (_span(plane.shape, stride),), (plane.itemsize,)))
-    return [msgspec.json.encode(msgspec.structs.replace(message, pictures=layouts)), *spans]
+    return [_ENCODER.encode(msgspec.structs.replace(message, pictures=layouts)), *spans]
 
 
 def _has_plain_rows(plane: Plane) -> bool:

@@ -12,17 +12,19 @@ from unspeck.filters._vector import (
     BLOCK,
     LANES,
     Vec,
+    cast,
     distance,
     excess,
     lane_bits,
     lane_index,
     load,
-    load_float,
+    load_two_blocks,
     lowest_lane,
     sample,
     splat,
     store,
     where,
+    widen_signed,
 )
 
 Neighbours = tuple[Plane, Plane]
@@ -31,6 +33,7 @@ _BRIGHT, _DARK, _SEED, _TAKEN = 1, 2, 4, 8
 _TRAVEL = 40
 _PROBES = 24
 _SMALL = 40
+_FAINT = 36
 _MOST_PATCHES = 2000
 
 
@@ -118,29 +121,33 @@ def _rim(marks: Plane, members: Plane, rim: Plane) -> int:
 
 
 @inline
-def _probe(plane: Plane, other: Plane, probes: Plane, dy: int, dx: int) -> tuple[Vec, Vec]:
-    """The mean, and the mean size, of `other` less `plane` at the probes, for BLOCK shifts at once."""
+def _probe(plane: Plane, other: Plane, probes: Plane, every: int, dy: int, dx: int) -> tuple[Vec, Vec]:
+    """The sum, and the summed size, of `other` less `plane` at some of the probes, for 32 shifts at once."""
     height, width = plane.shape
-    signed = unsigned = splat(0, load_float(plane, 0, 0))
-    for n in range(len(probes)):
+    signed = unsigned = splat(0, widen_signed(load_two_blocks(plane, 0, 0)))
+    for n in range(0, len(probes), every):
         y, x = max(0, min(probes[n, 0] + dy, height - 1)), max(-MARGIN, min(probes[n, 1] + dx, width))
-        gap = load_float(other, y, x) - sample(plane, probes[n, 0], probes[n, 1])
+        gap = widen_signed(load_two_blocks(other, y, x)) - sample(plane, probes[n, 0], probes[n, 1])
         signed, unsigned = signed + gap, unsigned + abs(gap)
-    return signed / len(probes), unsigned / len(probes)
+    return signed, unsigned
 
 
 @step
 def _is_present(plane: Plane, other: Plane, inside: Plane, rim: Plane, contrast: float, enough: float) -> bool:
     """Whether, at some place close by with a like rim, `other` shows the share `enough` of the patch's contrast."""
-    for dy in range(-_TRAVEL, _TRAVEL + 1):
-        for dx in range(-_TRAVEL, _TRAVEL, BLOCK):
-            if lane_bits(_probe(plane, other, inside[:: 1 + len(inside) // 4], dy, dx)[1] < 0.75 * contrast):
-                (inner, unlike), (outer, rim_unlike) = (
-                    _probe(plane, other, inside, dy, dx),
-                    _probe(plane, other, rim, dy, dx),
-                )
-                lost = max(abs(inner - outer), unlike)
-                if lane_bits((lost < (1 - enough) * contrast) & (rim_unlike < 0.25 * contrast)):
+    every = 1 + len(inside) // 4
+    glimpse = int(0.7 * contrast * len(range(0, len(inside), every)))
+    for turn in range(2 * _TRAVEL + 1):
+        dy = (turn + 1) // 2 * (1 if turn % 2 else -1)  # nearest first
+        for dx in (-BLOCK, -3 * BLOCK, BLOCK):
+            if not lane_bits(_probe(plane, other, inside, every, dy, dx)[1] < glimpse):
+                continue
+            inner, unlike = _probe(plane, other, inside, 1, dy, dx)
+            alike = unlike < int((1 - enough) * contrast * len(inside))
+            if lane_bits(alike):
+                outer, rim_unlike = _probe(plane, other, rim, 1, dy, dx)
+                lost = abs(cast(inner, np.float32) / len(inside) - cast(outer, np.float32) / len(rim))
+                if lane_bits(alike & (lost < (1 - enough) * contrast) & (rim_unlike < int(0.25 * contrast * len(rim)))):
                     return True
     return False
 
@@ -189,9 +196,10 @@ def _grow_all(
                 contrast = _plain_contrast(plane, aligned, patch, rim, one_sided) if len(patch) <= most_area else 0.0
                 if contrast:
                     inside, enough = patch[:: 1 + len(patch) // _PROBES], 0.45 if len(patch) < _SMALL else 0.63
-                    moves = False
-                    for other in raw:
-                        moves = moves or _is_present(plane, other, inside, rim, abs(contrast), enough)
+                    moves = _is_present(plane, raw[0], inside, rim, abs(contrast), enough)
+                    # Grain offers a match for a faint speck so often that it takes both neighbours to clear one.
+                    if moves == (abs(contrast) < _FAINT):
+                        moves = _is_present(plane, raw[1], inside, rim, abs(contrast), enough)
                     patches[count, 0], patches[count, 1], patches[count, 2], patches[count, 3] = (
                         start,
                         len(patch),

@@ -43,6 +43,7 @@ class _Spikes:
     places: Plane
     values: Plane
     backgrounds: Plane
+    neighbours: Plane
     native: Plane
     native_neighbours: Plane
 
@@ -53,7 +54,7 @@ def diagnose(
     """`earlier8` is the previous input and `last` its finding. `peaks` are the values that full white may have."""
     threshold = round(min(110, SPIKE / math.sqrt(strength)))
     counts = survey(plane8, threshold)
-    if counts.crowded.mean() > 0.8 and _is_static(plane8):
+    if np.count_nonzero(counts.far_jumps) > 0.8 * counts.far_jumps.size and _is_static(plane8):
         return Finding("lost-signal", 1.0)
     tiles = _damaged_tiles(counts, strength * (2 if last.kind != "none" else 1))
     if not tiles.any():
@@ -84,17 +85,15 @@ def _classify(
     levels, level_density = _with_densities(plane, tiles, _levels(spikes, crowded), peaks)
     if level_density > 0.985:
         return Finding("lost-signal", 1.0)
-    others = ~np.isin(spikes.native, levels)
-    if crowded:  # among dense fixed impulses a clean sample is a spike too, unless enough clean ones can judge it
-        others &= (~np.isin(spikes.native_neighbours, levels)).sum(axis=1) >= 4
-    if levels and (others.sum() < 4 or others.mean() < (0.1 if crowded else 0.04 + 0.3 * _LEAST_RATE / rate)):
+    others = _off_levels(spikes.native, levels)
+    if levels and _all_at_levels(spikes, levels, rate, crowded):
         if crowded or level_density < 5 * rate + 0.004:
             return Finding("fixed", level_density, levels, tiles)
         # Text or line art is drawn at that level, so the value proves nothing, and a few dots belong to it.
         return Finding("random", rate, (), tiles) if rate > _LEAST_RATE * 3 else Finding()
 
     jump_rate = float(np.quantile(counts.near_jumps[witnesses] / counts.samples[witnesses], 0.3)) / 2
-    if _near_the_extremes(spikes, others, threshold) > (0.66 if last.kind == "smeared" else 0.74):
+    if _near_the_extremes(spikes, others, threshold) > (0.58 if last.kind == "smeared" else 0.68):
         return Finding("smeared", _density_for(jump_rate, 0.9) if crowded else min(1.0, 1.5 * rate), (), tiles)
     margin = threshold + (0 if crowded else 8)
     reach = np.maximum(spikes.backgrounds - margin, 0) + np.maximum(255 - margin - spikes.backgrounds, 0)
@@ -111,9 +110,29 @@ def _classify(
     )
 
 
+def _off_levels(values: Plane, levels: tuple[int, ...]) -> Plane:
+    return (values != levels[0]) & (values != levels[-1]) if levels else np.ones(values.shape, np.bool_)
+
+
+def _all_at_levels(spikes: _Spikes, levels: tuple[int, ...], rate: float, crowded: bool) -> bool:
+    """Whether the spikes that are not at the levels are too few to be impulses."""
+    others = _off_levels(spikes.native, levels)
+    if not crowded:
+        return bool(others.sum() < 4 or others.mean() < 0.04 + 0.3 * _LEAST_RATE / rate)
+    # Among dense fixed impulses a clean sample is a spike too, unless clean neighbours that agree can judge it.
+    clean = _off_levels(spikes.native_neighbours, levels)
+    spread = np.where(clean, spikes.neighbours, 0).max(axis=1) - np.where(clean, spikes.neighbours, 255).min(axis=1)
+    judged = (clean.sum(axis=1) >= 3) & (spread <= 32)
+    if judged.sum() >= 30:
+        return bool(others[judged].mean() < 0.09)
+    return bool(np.mean(others & (clean.sum(axis=1) >= 4)) < 0.1)
+
+
 def _damaged_tiles(counts: Survey, leaning: float) -> Plane:
+    impulsive = 4 * counts.spikes > counts.mild_spikes  # grain has far more mild spikes than strong ones
+    if np.vdot(counts.spikes, impulsive) < 4:
+        return np.zeros(impulsive.shape, np.bool_)
     rate = counts.spikes / np.maximum(counts.judged, 1)
-    impulsive = counts.spikes > 0.25 * counts.mild_spikes  # grain has far more mild spikes than strong ones
     swamped = counts.crowded & impulsive & (rate > 0.02) & (counts.near_jumps > 0.84 * counts.far_jumps)
     specked = ~counts.crowded & impulsive & (rate * leaning > _LEAST_RATE / 2)
     # A tile with too few calm samples to expect a spike has no vote.
@@ -138,14 +157,14 @@ def _examine(plane: Plane, plane8: Plane, examples: Plane) -> _Spikes:
     neighbours8 = neighbours if plane is plane8 else gather(plane8, places, _NEIGHBOURS)
     ys, xs = places.T
     backgrounds = np.sort(neighbours8, axis=1)[:, 4].astype(np.int32)
-    return _Spikes(places, plane8[ys, xs].astype(np.int32), backgrounds, plane[ys, xs], neighbours)
+    return _Spikes(places, plane8[ys, xs].astype(np.int32), backgrounds, neighbours8, plane[ys, xs], neighbours)
 
 
 def _levels(spikes: _Spikes, crowded: bool) -> tuple[int, ...]:
     """The lowest and highest of the values that many spikes share."""
     values, first, counts = np.unique(spikes.native, return_index=True, return_counts=True)
     common = (counts >= 0.1 * counts.sum()) & (counts >= min(5, max(2, counts.sum() // 3)))
-    extreme = common & (np.abs(spikes.values[first] - 128) > 96)
+    extreme = common & (np.abs(spikes.values[first] - 128) > 64)
     # In very dense noise the surviving samples of a flat picture are spikes as well.
     found = values[extreme if extreme.any() and crowded else common]
     return tuple(sorted({int(found[0]), int(found[-1])})) if found.size else ()
@@ -186,17 +205,21 @@ def _belongs_to_scene(spikes: _Spikes, unlike_stars: bool, earlier8: Plane | Non
 
 
 def _near_the_extremes(spikes: _Spikes, chosen: Plane, threshold: int) -> float:
-    """The share of spikes in the outer half of the room that they have. Random values give a half."""
+    """The share of spikes in the outer half of the room that they have. Random values give a half.
+
+    It errs low, by about two standard errors.
+    """
     values, backgrounds = spikes.values[chosen], spikes.backgrounds[chosen]
     room = np.where(values > backgrounds, 235 - backgrounds, backgrounds - 16) - threshold
     usable = room > 8
     reached = (np.abs(values - backgrounds) - threshold)[usable] / room[usable]
-    return float(np.mean((reached > 0.55) & (reached < 1.2))) if usable.sum() >= 20 else 0.0
+    doubt = 0.9 / math.sqrt(len(reached) or 1)
+    return float(np.mean((reached > 0.55) & (reached < 1.2))) - doubt if len(reached) else 0.0
 
 
 def _is_static(plane8: Plane) -> bool:
     """Whether no picture is left: a sample is no more like the one two rows down than like any other."""
-    stride = 1 + plane8.size // 16384
+    stride = 1 + plane8.size // 8192
     upper, lower = (rows[::stride].astype(np.int16) for rows in (plane8[:-2], plane8[2:]))
     unclipped = (upper > 0) & (upper < 255)
     gaps = np.abs(upper - lower)[unclipped]

@@ -11,16 +11,18 @@ from unspeck.filters._blind.blotches import find_blotches
 from unspeck.filters._blind.impulses import STRENGTH_HELP
 from unspeck.filters._blind.smooth_fill import smooth_fill
 from unspeck.filters._gauge import as_8bit, used_bits
+from unspeck.filters._jit import kernel
 from unspeck.filters._picture import Diagnosis, Picture, Plane
 from unspeck.filters._stage import option
 from unspeck.filters._temporal.align import Aligner, detail_index
 from unspeck.filters._temporal.cuts import is_cut, thumbnail
 from unspeck.filters._temporal.window import WindowStage
+from unspeck.filters._vector import BLOCK, load_two_blocks, store, total, widen_signed
 
 BLOTCH_HELP = "a blotch covers at most a square of this side, in pixels"
 
 _LEAST_CONTRAST = 11
-_FLICKER_CELL = 24
+_FLICKER_CELL = 2 * BLOCK
 _BLATANT = 30_000  # area times squared contrast
 
 
@@ -56,33 +58,36 @@ class Dirt(WindowStage):
         if len(aligned) < 2:
             return current.diagnosed(Diagnosis())
         plane8, (a, b) = as_8bit(current.planes[lead], bits), (as_8bit(plane, bits) for plane in aligned.values())
-        grain = float(np.median(cv2.absdiff(a[::7, ::7], b[::7, ::7])))
+        grain = float(np.median(cv2.absdiff(a[:: 1 + a.size // 8192], b[:: 1 + b.size // 8192])))
         least = round(min(120, max(_LEAST_CONTRAST, 3.2 * grain) / self.strength))
         raw_a, raw_b = (as_8bit(others[away].planes[lead], bits) for away in aligned)
         mask, blotches = find_blotches(plane8, (a, b), (raw_a, raw_b), least, self.size**2, one_sided=sum(aligned) != 0)
         blatant = np.count_nonzero((blotches[:, 0] * blotches[:, 1] ** 2 > _BLATANT) & (blotches[:, 0] >= 12))
         if not len(blotches) or (self.wary and blatant < 2):
             return current.diagnosed(Diagnosis())
-        planes = []
+        planes, density = [], cv2.countNonZero(mask) / mask.size
         for index, plane in enumerate(current.planes):
-            sources = aligned.values() if index == lead else (self._aligners[n].move(others[n], index) for n in aligned)
-            first, second = sources
-            guide = _canvas.copy(cv2.addWeighted(first, 0.5, second, 0.5, 0))
-            planes.append(smooth_fill(plane, _shrunk(mask, plane), current.bits, guide, used_bits=bits))
-        return replace(current, planes=tuple(planes)).diagnosed(
-            Diagnosis(("dirt",), cv2.countNonZero(mask) / mask.size)
-        )
+            guide = None
+            if plane.shape == mask.shape:  # subsampled colour has no detail worth aligning for
+                first, second = (
+                    aligned.values() if index == lead else (self._aligners[n].move(others[n], index) for n in aligned)
+                )
+                guide = _canvas.mirror(cv2.addWeighted(first, 0.5, second, 0.5, 0, _canvas.blank_like(plane)))
+            planes.append(
+                smooth_fill(plane, _shrunk(mask, plane), current.bits, guide, used_bits=bits, density=density, sweeps=4)
+            )
+        return replace(current, planes=tuple(planes)).diagnosed(Diagnosis(("dirt",), density))
 
     def _same_scene(self, current: Picture, others: dict[int, Picture], bits: int) -> dict[int, Plane]:
         """The main plane of the nearest two frames of this scene, aligned, by their distance in frames."""
         lead, found = detail_index(current), {}
         plane = current.planes[lead]
-        own = thumbnail(replace(current, planes=(plane,)), bits)
+        own = thumbnail((plane,), bits)
         for away in (-1, 1, 2, -2):
             if away in others and len(found) < 2 and (abs(away) == 1 or away // 2 in found):
                 self._aligners[away].track(current, others[away], bits)
                 moved = self._aligners[away].move(others[away], lead)
-                other = thumbnail(replace(current, planes=(moved,)), bits)
+                other = thumbnail((moved,), bits)
                 if not is_cut(own, other + np.clip(own.mean() - other.mean(), -20, 20)):
                     found[away] = _without_flicker(moved, plane, current.scale(lead).peak)
         return found
@@ -90,13 +95,33 @@ class Dirt(WindowStage):
 
 def _without_flicker(other: Plane, plane: Plane, peak: int) -> Plane:
     """`other` at the local brightness of `plane`: a film's exposure varies from frame to frame, and across a frame."""
-    cells = tuple(max(1, side // _FLICKER_CELL) for side in plane.shape[::-1])
-    gap = cv2.resize(plane[::3, ::3].astype(np.float32) - other[::3, ::3], cells, interpolation=cv2.INTER_AREA)
-    gap = cv2.medianBlur(gap, 5)
-    if np.abs(gap).max() < (peak + 1) / 128:
+    gaps = np.empty([-(-side // _FLICKER_CELL) for side in plane.shape], np.float32)
+    _mean_gaps(plane, other, gaps)
+    gaps = cv2.medianBlur(gaps, 5)
+    if np.abs(gaps).max() < (peak + 1) / 128:
         return other
-    level = cv2.add(other, cv2.resize(gap, plane.shape[::-1]), dtype=cv2.CV_8U if peak == 255 else cv2.CV_16U)
-    return _canvas.copy(np.minimum(level, peak))
+    out = _canvas.blank_like(other)
+    _add_gaps(other, gaps, peak, out)
+    return _canvas.mirror(out)
+
+
+@kernel
+def _mean_gaps(plane: Plane, other: Plane, gaps: Plane) -> None:
+    for row in range(gaps.shape[0]):
+        rows = range(row * _FLICKER_CELL, min(plane.shape[0], (row + 1) * _FLICKER_CELL), 4)
+        for column in range(gaps.shape[1]):
+            x, summed = column * _FLICKER_CELL, 0
+            for y in rows:
+                summed += total(widen_signed(load_two_blocks(plane, y, x)) - widen_signed(load_two_blocks(other, y, x)))
+            gaps[row, column] = summed / (len(rows) * _FLICKER_CELL)
+
+
+@kernel
+def _add_gaps(plane: Plane, gaps: Plane, peak: int, out: Plane) -> None:
+    for y in range(plane.shape[0]):
+        for column in range(gaps.shape[1]):
+            x, gap = column * _FLICKER_CELL, int(gaps[y // _FLICKER_CELL, column])
+            store(out, y, x, max(0, min(widen_signed(load_two_blocks(plane, y, x)) + gap, peak)))
 
 
 def _shrunk(mask: Plane, plane: Plane) -> Plane:

@@ -6,8 +6,9 @@ import cv2
 
 from unspeck.filters import _canvas
 from unspeck.filters._blind.diagnose import Finding, diagnose
+from unspeck.filters._blind.first_guess import first_guess
 from unspeck.filters._blind.level_mask import level_mask
-from unspeck.filters._blind.rounds import first_guess, run_rounds, weights_for
+from unspeck.filters._blind.rounds import Evidence, run_rounds, weights_for
 from unspeck.filters._blind.smooth_fill import smooth_fill
 from unspeck.filters._gauge import as_8bit, used_bits
 from unspeck.filters._picture import Diagnosis, Picture, Plane
@@ -28,6 +29,8 @@ class Job:
     guide: Plane | None = None
     guide_kind: str = "alone"
     """One of past, channel and alone."""
+    plain: bool = False
+    """It has too little detail to need the full effort."""
 
 
 @dataclass
@@ -40,7 +43,7 @@ class Impulses(Stage):
     strength: float = option(1.0, STRENGTH_HELP, 0.25, 4)
 
     def __post_init__(self) -> None:
-        self._findings: list[Finding] = []
+        self.findings: list[Finding] = []
         self._last_input: list[Plane] = []
         self._last_output: Picture | None = None
         self._aligner = Aligner()
@@ -64,13 +67,13 @@ class Impulses(Stage):
     def _diagnose(self, picture: Picture, bits: int) -> list[Finding]:
         planes8 = [as_8bit(plane, bits) for plane in picture.planes]
         peaks = ((1 << bits) - 1, picture.scale(0).peak)
-        history = zip(self._last_input or [None] * 3, self._findings or [Finding()] * 3, strict=True)
-        self._findings = [
+        history = zip(self._last_input or [None] * 3, self.findings or [Finding()] * 3, strict=True)
+        self.findings = [
             diagnose(plane, plane8, peaks, earlier, last, self.strength)
             for plane, plane8, (earlier, last) in zip(picture.planes, planes8, history, strict=False)
         ]
         self._last_input = planes8
-        return self._findings
+        return self.findings
 
     def _repair_all(
         self, picture: Picture, findings: list[Finding], damaged: list[int], bits: int
@@ -85,6 +88,8 @@ class Impulses(Stage):
             by_channel = picture.model == "rgb" and job.finding.kind != "smeared" and self.economy == 0
             if by_channel and index != lead:
                 job = replace(job, guide=planes[lead], guide_kind="channel")
+            elif index != lead and picture.model == "yuv" and job.finding.kind != "fixed" and job.finding.density < 0.3:
+                job = replace(job, plain=True)
             elif past:
                 job = replace(job, guide=self._aligner.move(past, index), guide_kind="past")
             elif by_channel:
@@ -113,15 +118,15 @@ class Impulses(Stage):
             )
         guess, isolation = first_guess(job.plane, shift, finding.density, finding.levels)
         weights = weights_for(model_name(job, self.economy), finding.density, self.strength)
-        planes = (job.plane, guess if job.guide is None else job.guide, guess, isolation)
+        evidence = Evidence(job.plane, guess if job.guide is None else job.guide, guess, isolation)
         least_change = 0.0 if finding.kind == "smeared" else 2.5
-        return run_rounds(planes, finding.tiles, weights, shift, (1 << job.bits) - 1, least_change)
+        return run_rounds(evidence, finding.tiles, weights, shift, (1 << job.bits) - 1, least_change)
 
 
 def model_name(job: Job, economy: int = 0) -> str:
     """Which of the learned sets of rounds repairs a plane."""
     family = "smeared" if job.finding.kind == "smeared" else "random"
-    return f"{family}-{(job.guide_kind, 'brisk', 'hurried')[economy]}"
+    return f"{family}-{(job.guide_kind, 'brisk', 'hurried')[max(economy, job.plain)]}"
 
 
 def _sweeps(density: float, guide_kind: str, economy: int) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from unspeck.filters._bands import in_bands
 from unspeck.filters._blind.tiles import TILE_HEIGHT, TILE_WIDTH
 from unspeck.filters._canvas import MARGIN, blank, mirror, zeros
-from unspeck.filters._jit import inline, kernel
+from unspeck.filters._jit import inline, kernel, step
 from unspeck.filters._picture import Plane
 from unspeck.filters._vector import LANES, Vec, cast, lane_bits, lane_index, load, splat, store, where
 
@@ -31,7 +31,7 @@ def level_mask(plane: Plane, levels: tuple[int, ...], density: float, tiles: Pla
     if len(squares):
         covered = zeros(plane.shape)
         _cover(squares, covered)
-        vote_radius = min(MARGIN, math.ceil(1.6 / max(0.01, 1 - density)))
+        vote_radius = min(MARGIN, math.ceil(2.3 / max(0.01, 1 - density)))
         in_bands(_spare_real_areas, len(plane), plane, low, high, covered, vote_radius, mask)
     for row, column in np.argwhere(~tiles):
         mask[row * TILE_HEIGHT : (row + 1) * TILE_HEIGHT, column * TILE_WIDTH : (column + 1) * TILE_WIDTH] = 0
@@ -57,14 +57,26 @@ def _flag(top: int, bottom: int, plane: Plane, low: int, high: int, mask: Plane)
 
 
 @inline
-def _all_flagged(mask: Plane, y: int, x: int, side: int) -> Vec:
+def _all_flagged(mask: Plane, y: int, x: int, rows: int, columns: int) -> Vec:
     flagged = load(mask, y, x)
-    for dx in range(side):
-        for dy in range(side):
+    for dx in range(columns):
+        for dy in range(rows):
             flagged &= load(mask, y + dy, x + dx)
-        if dx and not lane_bits(flagged != 0):
+        if dx > 1 and not lane_bits(flagged != 0):
             break
     return (flagged != 0) & (lane_index(flagged) < mask.shape[1] - x)
+
+
+@step
+def _note(squares: Plane, count: int, y: int, x: int, lanes: np.uint64, side: int, kind: int) -> int:
+    squares[count, 0], squares[count, 1], squares[count, 2], squares[count, 3], squares[count, 4] = (
+        y,
+        x,
+        lanes,
+        side,
+        kind,
+    )
+    return count + (lanes != 0)
 
 
 @kernel
@@ -72,23 +84,21 @@ def _find_squares(
     top: int, bottom: int, plane: Plane, mask: Plane, uniform_side: int, bare_side: int, squares: Plane
 ) -> int:
     """List (y, x, lanes, side, kind) for each vector that holds the top left corners of squares."""
-    count = 0
-    for y in range(top, bottom):
+    count, half = 0, (uniform_side + 1) // 2
+    # Every square holds a slab of half its height that starts on one of these rows.
+    for slab in range(top, bottom + half - 1, half):
         for x in range(0, plane.shape[1], LANES):
-            uniform = _all_flagged(mask, y, x, uniform_side)
-            if not lane_bits(uniform):
+            if not lane_bits(_all_flagged(mask, slab, x, half, uniform_side)):
                 continue
-            for dy in range(uniform_side):
-                for dx in range(uniform_side):
-                    uniform &= load(plane, y + dy, x + dx) == load(plane, y, x)
-            for corners, side, kind in (
-                (uniform, uniform_side, _UNIFORM),
-                (_all_flagged(mask, y, x, bare_side), bare_side, _BARE),
-            ):
-                if lane_bits(corners):
-                    for field, value in enumerate((y, x, np.int64(lane_bits(corners)), side, np.int64(kind))):
-                        squares[count, field] = value
-                    count += 1
+            for y in range(max(top, slab - half + 1), min(bottom, slab + 1)):
+                uniform = _all_flagged(mask, y, x, uniform_side, uniform_side)
+                for dy in range(uniform_side):
+                    for dx in range(uniform_side if lane_bits(uniform) else 0):
+                        uniform &= load(plane, y + dy, x + dx) == load(plane, y, x)
+                count = _note(squares, count, y, x, lane_bits(uniform), uniform_side, _UNIFORM)
+                count = _note(
+                    squares, count, y, x, lane_bits(_all_flagged(mask, y, x, bare_side, bare_side)), bare_side, _BARE
+                )
     return count
 
 

@@ -1,80 +1,56 @@
 """Removes impulses whose value says nothing, by rounds of predicting each sample and judging it.
 
 Starting from a median, each round predicts every sample from the current estimate of its neighbours, mixes in a guide
-(the aligned past, or another channel) where that has been agreeing, and then decides how far to believe the input. Both
-decisions are weighted sums of logarithms of local differences, which makes them ratio tests. The few dozen weights of
-each round are learned by scripts/training/train_rounds.py, which holds the same model in plain form.
+(the aligned past, or another channel) where that has been agreeing, and then decides how far to doubt the input. Each
+decision is a weighted sum of local differences. The 21 weights of a round are learned by
+scripts/training/train_rounds.py, which holds the same model in plain form.
+
+Samples are sixteenths of an 8-bit step in int16, which fits twice the lanes of float.
 """
 
 import functools
 import json
 import math
 from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 
 from unspeck.filters._bands import in_bands
-from unspeck.filters._blind.spikes import ranked_distances
+from unspeck.filters._blind.first_guess import CERTAIN
 from unspeck.filters._blind.tiles import HALO_COLUMNS, HALO_ROWS, Area, area_of, copy_tile, extend, scratch
-from unspeck.filters._canvas import blank, blank_like, mirror
+from unspeck.filters._canvas import blank_like, mirror
 from unspeck.filters._jit import inline, kernel, step
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import (
-    BLOCK,
-    LANES,
-    Vec,
-    add_saturating,
-    average,
-    cast,
-    load,
-    load_block,
-    load_float,
-    reinterpret,
-    sort,
-    store,
-    where,
-    window3,
-)
+from unspeck.filters._vector import BLOCK, LANES, Vec, cast, load, load_block, scaled, splat, store, where, widen
 
-CERTAIN = 255
-"""The isolation of a sample that is known to be damaged."""
-CLUES = 8
-LOG_OFFSET = 4
-MEMORY_SCALE = 1 / 128
+MIX, LEVEL, DOUBT, STENCIL = 0, 6, 11, 19
+"""Where each part starts among a round's weights. A gate has a bias, a weight for the density, and one for each clue."""
+KNEE = 8
+"""A difference counts in full up to here, and an eighth beyond."""
 
+_WHITE = 255 * 16
+_OPEN = 512  # a gate's full scale
 _SLIDE = 3
-_MIX, _LEVEL, _BELIEF, _MEMORY, _STENCIL = range(5)
 
 
-def first_guess(plane: Plane, shift: int, density: float, levels: tuple[int, ...]) -> tuple[Plane, Plane]:
-    """A median as strong as the density needs, and each sample's isolation from its three nearest neighbours."""
-    guess, isolation = blank_like(plane), blank(plane.shape, np.uint8)
-    low, high = (levels[0], levels[-1]) if levels else (0, 0)
-    in_bands(_guess, len(plane), plane, shift, density < 0.12, bool(levels), low, high, guess, isolation)
-    if density > 0.3:
-        once, guess = mirror(guess), blank_like(plane)
-        in_bands(_guess, len(plane), once, shift, False, False, 0, 0, guess, blank_like(isolation))
-    return mirror(guess), mirror(isolation)
+class Evidence(NamedTuple):
+    given: Plane
+    guide: Plane
+    guess: Plane
+    isolation: Plane
 
 
-def run_rounds(
-    planes: tuple[Plane, Plane, Plane, Plane], tiles: Plane, weights: Plane, shift: int, peak: int, least_change: float
-) -> Plane:
-    """`planes` are the input, the guide and the results of `first_guess`. Smaller changes than `least_change` are undone."""
-    out = blank_like(planes[0])
-    settings = (tiles.ravel(), weights, np.float32(1 << shift), peak, np.float32(least_change))
+def run_rounds(evidence: Evidence, tiles: Plane, weights: Plane, shift: int, peak: int, least_change: float) -> Plane:
+    """Repair the chosen tiles. `shift` is the bits beyond 8. Changes of `least_change` steps or less are undone."""
+    out = blank_like(evidence.given)
 
     def run(first: int, last: int) -> None:
-        _run_tiles(
-            first, last, *planes, *settings, tuple(scratch(np.float32, len(weights) * _SLIDE) for _ in range(3)), out
-        )
+        work = tuple(scratch(np.int16, len(weights) * _SLIDE) for _ in range(3))
+        _run_tiles(first, last, evidence, tiles.ravel(), weights, shift, peak, round(16 * least_change), work, out)
 
     in_bands(run, tiles.size, least=2)
     return mirror(out)
-
-
-def weights_for(model: str, density: float, strength: float) -> Plane:
-    return prepared(models()[model], density, strength)
 
 
 @functools.cache
@@ -83,66 +59,40 @@ def models() -> dict[str, Plane]:
     return {name: np.array(weights) for name, weights in stored.items()}
 
 
-def prepared(learned: Plane, density: float, strength: float) -> Plane:
-    """Fold all that is constant for a plane into the weights.
-
-    A learned row is a bias, a weight for the density, and one for each clue; the last clue is no logarithm.
-    `_log` leaves its scale and offset to us.
-    """
-    weights = learned[..., 1:].copy()
-    logs = weights[:, :_STENCIL, 1:CLUES]
-    weights[..., 0] = learned[..., 0] + learned[..., 1] * (math.log2(max(density, 1e-3)) + 3) / 2
-    weights[:, :_STENCIL, 0] -= (127 + LOG_OFFSET) * logs.sum(axis=2)
-    weights[:, _BELIEF, 0] -= 0.2 * math.log2(strength)
-    weights[:, _STENCIL, 3] = 0.25 - weights[:, _STENCIL, 1:3].sum(axis=1)
-    logs /= 1 << 23
-    return weights.reshape(len(weights), -1).astype(np.float32)
-
-
-@kernel
-def _guess(
-    top: int,
-    bottom: int,
-    plane: Plane,
-    shift: int,
-    gentle: bool,
-    at_levels: bool,
-    low: int,
-    high: int,
-    guess: Plane,
-    isolation: Plane,
-) -> None:
-    for y in range(top, bottom):
-        for x in range(0, plane.shape[1], LANES):
-            own, ranked, gaps = load(plane, y, x), sort(window3(plane, y, x)), ranked_distances(plane, y, x)
-            store(guess, y, x, max(ranked[3], min(own, ranked[5])) if gentle else ranked[4])
-            apart = min(add_saturating(average(gaps[0], gaps[1]), gaps[2] >> 1) >> shift, CERTAIN - 1)
-            store(isolation, y, x, where(((own == low) | (own == high)) & at_levels, CERTAIN, apart))
+def weights_for(model: str, density: float, strength: float) -> Plane:
+    """A model in fixed point, with the density and the strength folded into its biases."""
+    learned, gates = models()[model], np.array([MIX, LEVEL, DOUBT])
+    weights = learned * 65536
+    weights[:, gates] = (learned[:, gates] + learned[:, gates + 1] * (math.log2(max(density, 1e-3)) + 3) / 2) * _OPEN
+    weights[:, DOUBT] += 0.2 * math.log2(strength) * _OPEN
+    weights[:, gates] += (2, 1.5, 3)  # each product is rounded down
+    return np.rint(weights).clip(-32768, 32767).astype(np.int16)
 
 
 @inline
-def _log(difference: Vec) -> Vec:
-    """A float's bits, read as an integer, are a scaled and shifted logarithm."""
-    return cast(reinterpret(abs(difference) + 2), np.float32)
+def _clue(size: Vec) -> Vec:
+    """A difference, bent at the knee, on the gates' scale."""
+    return min(size, KNEE * 16) * 28 + (size << 2)
 
 
 @inline
-def _weigh(weights: Plane, row: int, clues: tuple[Vec, ...]) -> Vec:
-    (a, b), (c, d, e, f, g, h) = clues
-    w = weights[row * (CLUES + 1) :]
-    return (a * w[1] + w[0] + b * w[2] + c * w[3] + d * w[4]) + (e * w[5] + f * w[6] + g * w[7] + h * w[8])
+def _gate(weights: Plane, start: int, clues: tuple[Vec, ...]) -> Vec:
+    score = splat(weights[start], clues[0])
+    for n in range(len(clues)):
+        score += scaled(clues[n], weights[start + 2 + n])
+    return max(min(score, _OPEN), 0)
 
 
 @inline
-def _gate(weights: Plane, row: int, clues: tuple[Vec, ...]) -> Vec:
-    return max(min(_weigh(weights, row, clues), 1), 0)
+def _through(gate: Vec, difference: Vec) -> Vec:
+    return scaled(difference << 2, gate << 5)
 
 
 @inline
 def _ring(plane: Plane, y: int, x: int) -> tuple[Vec, ...]:
-    above = (load_block(plane, y - 1, x - 1), load_block(plane, y - 1, x), load_block(plane, y - 1, x + 1))
-    below = (load_block(plane, y + 1, x - 1), load_block(plane, y + 1, x), load_block(plane, y + 1, x + 1))
-    return (*above, load_block(plane, y, x - 1), load_block(plane, y, x + 1), *below)
+    above = (load(plane, y - 1, x - 1), load(plane, y - 1, x), load(plane, y - 1, x + 1))
+    below = (load(plane, y + 1, x - 1), load(plane, y + 1, x), load(plane, y + 1, x + 1))
+    return (*above, load(plane, y, x - 1), load(plane, y, x + 1), *below)
 
 
 @inline
@@ -150,97 +100,87 @@ def _from_space(estimate: Plane, y: int, x: int, weights: Plane) -> tuple[Vec, V
     """What the neighbours predict, and how busy they are."""
     a, b, c, d, e, f, g, h = _ring(estimate, y, x)
     across, down, diagonal = d + e, b + g, (a + h) + (c + f)
-    far = (load_block(estimate, y - 2, x) + load_block(estimate, y + 2, x)) + (
-        load_block(estimate, y, x - 2) + load_block(estimate, y, x + 2)
-    )
-    w = weights[_STENCIL * (CLUES + 1) :]
+    far = (load(estimate, y - 2, x) + load(estimate, y + 2, x)) + (load(estimate, y, x - 2) + load(estimate, y, x + 2))
+    bend = scaled(across + down - far, weights[STENCIL]) + scaled(diagonal - far, weights[STENCIL + 1])
     activity = (abs(diagonal - down * 2) + abs(diagonal - across * 2)) + (abs(a - h) + abs(c - f))
-    return (across + down) * w[1] + diagonal * w[2] + far * w[3], activity
+    return ((far + 6) >> 2) + bend, activity >> 2
 
 
 @inline
 def _against_guide(gap: Plane, y: int, x: int) -> tuple[Vec, Vec]:
-    """The neighbours' mean offset from the guide, and their scatter about it."""
+    """The neighbours' mean offset from the guide, and half the range of their offsets."""
     a, b, c, d, e, f, g, h = _ring(gap, y, x)
-    mean = (((a + b) + (c + d)) + ((e + f) + (g + h))) * 0.125
-    scatter = (abs(a - mean) + abs(b - mean)) + (abs(c - mean) + abs(d - mean))
-    return mean, scatter + ((abs(e - mean) + abs(f - mean)) + (abs(g - mean) + abs(h - mean)))
+    highest = max(max(max(a, b), max(c, d)), max(max(e, f), max(g, h)))
+    lowest = min(min(min(a, b), min(c, d)), min(min(e, f), min(g, h)))
+    return (((a + b) + (c + d)) + ((e + f) + (g + h)) + 4) >> 3, (highest - lowest) >> 1
 
 
 @step
-def _round(
-    plane: Plane,
-    isolation: Plane,
-    area: Area,
-    per_unit: float,
-    weights: Plane,
-    estimate: Plane,
-    gap: Plane,
-    memory: Plane,
-) -> None:
+def _round(inputs: Plane, isolation: Plane, area: Area, weights: Plane, estimate: Plane, gap: Plane) -> None:
     """Each result is written _SLIDE rows up, over rows that have been read for the last time."""
     top, left, rows, columns = area
     for y in range(rows):
-        for x in range(0, columns, BLOCK):
-            given, apart = load_float(plane, top + y, left + x) * per_unit, load_float(isolation, top + y, left + x)
-            last = load_block(estimate, y, x)
-            guide = last - load_block(gap, y, x)
+        for x in range(0, columns, LANES):
+            given, apart = load(inputs, y, x), cast(load(isolation, top + y, left + x), inputs)
+            guide = load(estimate, y, x) - load(gap, y, x)
             spatial, activity = _from_space(estimate, y, x, weights)
             offset, scatter = _against_guide(gap, y, x)
             guided = guide + offset
-            recalled = (load_block(memory, y - 1, x - 1) + load_block(memory, y - 1, x + 1)) + (
-                load_block(memory, y + 1, x - 1) + load_block(memory, y + 1, x + 1)
-            )
-            shared = (_log(activity), _log(scatter), _log(given - spatial), _log(given - guided), _log(apart), recalled)
-            clues = ((_log(offset), _log(last - guided)), shared)
-            predicted = (
-                spatial + (guided - spatial) * _gate(weights, _MIX, clues) - offset * _gate(weights, _LEVEL, clues)
-            )
-            clues = ((_log(given - predicted), _log(last - predicted)), shared)
-            belief = where(apart == CERTAIN, 0, _gate(weights, _BELIEF, clues))
-            result = predicted + (given - predicted) * belief
+            busy, unlike = _clue(activity), _clue(scatter)
+            off_space, off_guide = _clue(abs(given - spatial)), _clue(abs(given - guided))
+            mix = _gate(weights, MIX, (busy, unlike, off_space, off_guide))
+            level = _gate(weights, LEVEL, (busy, unlike, _clue(abs(offset))))
+            predicted = max(min(spatial + _through(mix, guided - spatial) - _through(level, offset), _WHITE), 0)
+            clues = (busy, unlike, off_space, off_guide, _clue(apart << 4), _clue(abs(given - predicted)))
+            result = given + _through(where(apart == CERTAIN, _OPEN, _gate(weights, DOUBT, clues)), predicted - given)
             store(estimate, y - _SLIDE, x, result)
             store(gap, y - _SLIDE, x, result - guide)
-            store(memory, y - _SLIDE, x, _weigh(weights, _MEMORY, clues))
+
+
+@inline
+def _sixteenths(samples: Vec, shift: int) -> Vec:
+    return cast(min((widen(samples) << 4) >> shift, _WHITE), np.int16)
 
 
 @kernel
 def _run_tiles(
     first: int,
     last: int,
-    plane: Plane,
-    guide: Plane,
-    guess: Plane,
-    isolation: Plane,
+    evidence: Evidence,
     tiles: Plane,
     weights: Plane,
-    unit: float,
+    shift: int,
     peak: int,
-    least_change: float,
+    least_change: int,
     work: tuple[Plane, Plane, Plane],
     out: Plane,
 ) -> None:
-    per_unit = np.float32(1) / unit
+    plane, guide, guess, isolation = evidence
+    inputs, estimates, gaps = work
     for tile in range(first, last):
         area = top, left, rows, columns = area_of(plane, tile)
         if not tiles[tile]:
             copy_tile(plane, area, out)
             continue
         start = len(weights) * _SLIDE
-        estimate, gap, memory = work[0][start:], work[1][start:], work[2][start:]
         for y in range(rows):
-            for x in range(0, columns, BLOCK):
-                value = load_float(guess, top + y, left + x)
-                store(estimate, y, x, value * per_unit)
-                store(gap, y, x, (value - load_float(guide, top + y, left + x)) * per_unit)
-                store(memory, y, x, load_float(isolation, top + y, left + x) * MEMORY_SCALE)
+            for x in range(0, columns, LANES):
+                estimate = _sixteenths(load(guess, top + y, left + x), shift)
+                store(inputs, y, x, _sixteenths(load(plane, top + y, left + x), shift))
+                store(estimates, start + y, x, estimate)
+                store(gaps, start + y, x, estimate - _sixteenths(load(guide, top + y, left + x), shift))
         for round_weights in weights:
-            for held in (estimate, gap, memory):
-                extend(held, rows, columns)
-            _round(plane, isolation, area, per_unit, round_weights, estimate, gap, memory)
+            extend(estimates[start:], rows, columns)
+            extend(gaps[start:], rows, columns)
+            _round(inputs, isolation, area, round_weights, estimates[start:], gaps[start:])
             start -= _SLIDE
-            estimate, gap, memory = work[0][start:], work[1][start:], work[2][start:]
         for y in range(HALO_ROWS, rows - HALO_ROWS):
             for x in range(HALO_COLUMNS, columns - HALO_COLUMNS, BLOCK):
-                given, result = load_float(plane, top + y, left + x), min(load_block(estimate, y, x) * unit, peak)
-                store(out, top + y, left + x, where(abs(result - given) < least_change * unit, given, result))
+                given, result = load_block(plane, top + y, left + x), load_block(estimates, y, x)
+                restored = cast(min(((cast(result, widen(given)) << shift) + 8) >> 4, peak), given)
+                store(
+                    out,
+                    top + y,
+                    left + x,
+                    where(abs(result - load_block(inputs, y, x)) <= least_change, given, restored),
+                )

@@ -15,6 +15,7 @@ _SAMPLED_ROWS = 63
 _LEAST_DEPTH = 5
 _LEAST_ROWS = 32
 _CLEAR = 4  # columns on each side with no step in them: the ringing beside a border is no scratch
+_FILM_FRAMES = 25
 _STRETCH = 33  # rows over which a scratch's depth is taken to be steady
 
 
@@ -30,8 +31,15 @@ class Scratches(Stage):
 
     strength: float = option(1.0, STRENGTH_HELP, 0.25, 4)
     width: int = option(3, "the widest scratch, in pixels", 1, 12)
+    wary: bool = option(False, "act only for a second or so after an earlier stage has found dirt")
+
+    def __post_init__(self) -> None:
+        self._since_dirt = _FILM_FRAMES
 
     def push(self, picture: Picture) -> list[Picture]:
+        self._since_dirt = 0 if picture.found("dirt") else self._since_dirt + 1
+        if self.wary and self._since_dirt >= _FILM_FRAMES:
+            return [picture.diagnosed(Diagnosis())]
         unit, planes, repaired = 1 << (used_bits(picture) - 8), list(picture.planes), 0
         for index, plane in enumerate(planes if picture.model == "rgb" else planes[:1]):
             if spans := self._find(plane, _LEAST_DEPTH * unit / self.strength):

@@ -8,10 +8,22 @@
 The sweeps work in fixed point, in integers twice as deep as the samples: 8-bit video then fits twice the lanes of float.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from unspeck.filters._bands import in_bands
-from unspeck.filters._blind.tiles import HALO_COLUMNS, HALO_ROWS, Area, area_of, copy_tile, extend, grid_shape, scratch
+from unspeck.filters._blind.tiles import (
+    HALO_COLUMNS,
+    HALO_ROWS,
+    Area,
+    area_of,
+    copy_tile,
+    extend,
+    flagged_part,
+    grid_shape,
+    scratch,
+)
 from unspeck.filters._canvas import blank_like, mirror
 from unspeck.filters._jit import inline, kernel, step
 from unspeck.filters._picture import Plane
@@ -25,11 +37,11 @@ from unspeck.filters._vector import (
     lane_bits,
     load,
     load_block,
+    scaled,
     splat,
     store,
     total,
     where,
-    widen,
 )
 
 _FRACTION_BITS = 5
@@ -37,9 +49,30 @@ _CELL = 8  # rows that share one regression
 _MOST_DETAIL = 63  # in half steps of 8 bits; a cell's squares then fit in 16 bits
 _HALF = 1 << (_FRACTION_BITS - 1)
 _WHOLE_SHARE = 1 << 14
+_PLAIN = 7  # a guide with hardly any detail above this has nothing but grain to lend
 _DOUBT = 200  # the detail, squared and summed, at which a cell's regression counts as much as its tile's
 
 Stencil = tuple[np.int16, ...]
+
+
+class _Settings(NamedTuple):
+    peak: int
+    shift: int
+    """The bits that the samples have beyond 8."""
+    sweeps: int
+    keep_within: int
+    sparse: bool
+    stencil: Stencil
+
+
+class _Scratch(NamedTuple):
+    closed: Plane
+    closed_guide: Plane
+    spare: Plane
+    work: Plane
+    bending: Plane
+    shares: Plane
+    sums: Plane
 
 
 def smooth_fill(
@@ -55,30 +88,20 @@ def smooth_fill(
 ) -> Plane:
     """A copy of `plane` with its flagged samples filled. All three planes are canvases with mirrored margins.
 
-    `density` is about the share that is flagged. A flagged sample whose fill is within `keep_within` 8-bit steps of it is left alone.
+    `density` is about the share that is flagged. A flagged sample whose fill is within `keep_within` 8-bit steps of it
+    is left alone.
     """
     out = blank_like(plane)
     shift = (used_bits or bits) - 8
     deep = np.int16 if plane.dtype == np.uint8 else np.int32
-    stencil = _stencil(density)
+    settings = _Settings(
+        (1 << bits) - 1, shift, sweeps, round(keep_within * 2**shift), density < 0.01, _stencil(density)
+    )
+    planes = (plane, mask, plane if guide is None else guide)
 
     def fill_tiles(first: int, last: int) -> None:
-        closed = tuple(scratch(plane.dtype) for _ in range(3))
-        work = (scratch(deep), scratch(deep), scratch(deep), scratch(np.float32))
-        settings = ((1 << bits) - 1, shift, sweeps, round(keep_within * 2**shift))
-        _fill_tiles(
-            first,
-            last,
-            plane,
-            mask,
-            plane if guide is None else guide,
-            guide is not None,
-            *settings,
-            *closed,
-            *work,
-            out,
-            stencil,
-        )
+        room = _Scratch(*map(scratch, (plane.dtype,) * 3 + (deep,) * 3 + (np.float32,)))
+        _fill_tiles(first, last, *planes, guide is not None, settings, room, out)
 
     rows, columns = grid_shape(plane)
     in_bands(fill_tiles, rows * columns, least=2)
@@ -146,22 +169,12 @@ def _ring_sum(plane: Plane, y: int, x: int, dy: int, dx: int, like: Plane) -> Ve
 
 
 @inline
-def _part(value: Vec, share: Vec) -> Vec:
-    """`value * share / 65536`."""
-    return cast((widen(value) * widen(share)) >> 16, value)
-
-
-@inline
 def _pull(work: Plane, y: int, x: int, stencil: Stencil) -> Vec:
     """How far the 13-point biharmonic stencil would move each sample."""
     own = load(work, y, x) << 2
     near, diagonal = _ring_sum(work, y, x, 0, 1, work) - own, _ring_sum(work, y, x, 1, 1, work) - own
     far = _ring_sum(work, y, x, 0, 2, work) - own
-    return (
-        _part(near, splat(stencil[0], own))
-        - _part(diagonal, splat(stencil[1], own))
-        - _part(far, splat(stencil[2], own))
-    )
+    return scaled(near, stencil[0]) - scaled(diagonal, stencil[1]) - scaled(far, stencil[2])
 
 
 @inline
@@ -207,10 +220,8 @@ def _fixed(plane: Plane, y: int, x: int, like: Plane) -> Vec:
 
 
 @step
-def _borrow(
-    guide: Plane, closed_guide: Plane, area: Area, shares: Plane, work: Plane, bending: Plane, stencil: Stencil
-) -> None:
-    """Leave in `bending` a share of the guide's pull, and in `work` that share of what closing the holes lost of it."""
+def _borrow(guide: Plane, area: Area, shares: Plane, work: Plane, bending: Plane, stencil: Stencil) -> None:
+    """Leave the guide in `work`, and the trusted share of its pull in `bending`."""
     top, left, rows, columns = area
     for y in range(rows):
         for x in range(0, columns, LANES):
@@ -218,11 +229,7 @@ def _borrow(
     extend(work, rows, columns)
     for y in range(rows):
         for x in range(0, columns, LANES):
-            store(bending, y, x, _part(_pull(work, y, x, stencil) << 2, load(shares, y // _CELL, x)))
-    for y in range(rows):
-        for x in range(0, columns, LANES):
-            lost = load(work, y, x) - _fixed(closed_guide, y, x, work)
-            store(work, y, x, _part(lost << 2, load(shares, y // _CELL, x)))
+            store(bending, y, x, scaled(_pull(work, y, x, stencil) << 2, load(shares, y // _CELL, x)))
 
 
 @step
@@ -239,6 +246,54 @@ def _relax(mask: Plane, area: Area, work: Plane, bending: Plane, stencil: Stenci
         store(work, y, columns - LANES, pending)
 
 
+@step
+def _has_detail(guide: Plane, area: Area, shift: int, like: Plane) -> bool:
+    top, left, rows, columns = area
+    strong = lines = 0
+    for y in range(top + HALO_ROWS, top + rows - HALO_ROWS, 5):
+        lines += 1
+        for x in range(left, left + columns, LANES):
+            strong += total(abs(_detail(guide, y, x, shift, like)) > _PLAIN)
+    return strong > 0.01 * lines * columns
+
+
+@step
+def _fill_area(
+    plane: Plane, mask: Plane, guide: Plane, guided: bool, area: Area, settings: _Settings, room: _Scratch, out: Plane
+) -> None:
+    """`room.closed` holds the area with its holes closed."""
+    top, left, rows, columns = area
+    closed, closed_guide, spare, work, bending, shares, sums = room
+    if guided:
+        _close_holes(guide, mask, area, closed_guide, spare)
+        extend(closed, rows, columns)
+        extend(closed_guide, rows, columns)
+        _regress(closed, closed_guide, rows, columns, settings.shift, sums, shares)
+        _borrow(guide, area, shares, work, bending, settings.stencil)
+    for y in range(rows):
+        for x in range(0, columns, LANES):
+            start = _fixed(closed, y, x, work)
+            start = where(start == 1 << _FRACTION_BITS, 0, start)  # closing had to store black as 1
+            if guided:
+                lost = load(work, y, x) - _fixed(closed_guide, y, x, work)
+                start += scaled(lost << 2, load(shares, y // _CELL, x))
+            else:
+                store(bending, y, x, splat(0, start))
+            known = load(mask, top + y, left + x) == 0
+            store(work, y, x, where(known, _fixed(plane, top + y, left + x, work), start))
+    extend(work, rows, columns)
+    for _ in range(settings.sweeps):
+        _relax(mask, area, work, bending, settings.stencil)
+    for y in range(HALO_ROWS, rows - HALO_ROWS):
+        for x in range(0, columns, LANES):
+            given = load(plane, top + y, left + x)
+            filled = cast(max(min((load(work, y, x) + _HALF) >> _FRACTION_BITS, settings.peak), 0), given)
+            store(closed, y, x, where(distance(filled, given) <= settings.keep_within, given, filled))
+    for y in range(HALO_ROWS, rows - HALO_ROWS):
+        for x in range(HALO_COLUMNS, columns - HALO_COLUMNS, BLOCK):
+            store(out, top + y, left + x, load_block(closed, y, x))
+
+
 @kernel
 def _fill_tiles(
     first: int,
@@ -247,54 +302,16 @@ def _fill_tiles(
     mask: Plane,
     guide: Plane,
     guided: bool,
-    peak: int,
-    shift: int,
-    sweeps: int,
-    keep_within: int,
-    closed: Plane,
-    closed_guide: Plane,
-    spare: Plane,
-    work: Plane,
-    bending: Plane,
-    shares: Plane,
-    sums: Plane,
+    settings: _Settings,
+    room: _Scratch,
     out: Plane,
-    stencil: Stencil,
 ) -> None:
     for tile in range(first, last):
-        area = top, left, rows, columns = area_of(plane, tile)
-        flagged = np.uint64(0)
-        for y in range(top + HALO_ROWS, top + rows - HALO_ROWS):
-            for x in range(left, left + columns, LANES):
-                flagged |= lane_bits(load(mask, y, x) != 0)
-            if flagged:
-                break
-        if not flagged or not _close_holes(plane, mask, area, closed, spare):
-            copy_tile(plane, area, out)
-            continue
-        if guided:
-            _close_holes(guide, mask, area, closed_guide, spare)
-            extend(closed, rows, columns)
-            extend(closed_guide, rows, columns)
-            _regress(closed, closed_guide, rows, columns, shift, sums, shares)
-            _borrow(guide, closed_guide, area, shares, work, bending, stencil)
-        for y in range(rows):
-            for x in range(0, columns, LANES):
-                start = _fixed(closed, y, x, work)
-                if guided:
-                    start += load(work, y, x)
-                else:
-                    store(bending, y, x, splat(0, start))
-                known = load(mask, top + y, left + x) == 0
-                store(work, y, x, where(known, _fixed(plane, top + y, left + x, work), start))
-        extend(work, rows, columns)
-        for _ in range(sweeps):
-            _relax(mask, area, work, bending, stencil)
-        for y in range(HALO_ROWS, rows - HALO_ROWS):
-            for x in range(0, columns, LANES):
-                given = load(plane, top + y, left + x)
-                filled = cast(max(min((load(work, y, x) + _HALF) >> _FRACTION_BITS, peak), 0), given)
-                store(closed, y, x, where(distance(filled, given) <= keep_within, given, filled))
-        for y in range(HALO_ROWS, rows - HALO_ROWS):
-            for x in range(HALO_COLUMNS, columns - HALO_COLUMNS, BLOCK):
-                store(out, top + y, left + x, load_block(closed, y, x))
+        whole = area_of(plane, tile)
+        area = flagged_part(mask, whole) if settings.sparse else whole
+        can_fill = area[2] > 0 and _close_holes(plane, mask, area, room.closed, room.spare)
+        if settings.sparse or not can_fill:
+            copy_tile(plane, whole, out)
+        if can_fill:
+            worth_it = guided and _has_detail(guide, area, settings.shift, room.work)
+            _fill_area(plane, mask, guide, worth_it, area, settings, room, out)

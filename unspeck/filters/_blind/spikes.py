@@ -65,10 +65,10 @@ def _row_step(plane: Plane) -> int:
 def survey(plane: Plane, threshold: int) -> Survey:
     """Survey an 8-bit canvas, skipping rows of a large one."""
     rows, columns = grid_shape(plane)
-    counts = np.zeros((rows, columns, 6), np.int64)
+    counts = np.zeros((6, rows, columns), np.int64)
     examples = np.full((rows, columns, 3 + _EXAMPLES // (rows * columns), 2), -1, np.int64)
     in_bands(_survey, rows, plane, _row_step(plane), threshold, counts, examples, least=8)
-    return Survey._make([*np.moveaxis(counts, 2, 0), examples])
+    return Survey._make([*counts, examples])
 
 
 def level_shares(plane: Plane, level: int) -> Plane:
@@ -169,9 +169,9 @@ def _survey(first: int, last: int, plane: Plane, row_step: int, threshold: int, 
     for row in range(first, last):
         top, bottom = row * TILE_HEIGHT, min(height, (row + 1) * TILE_HEIGHT)
         top = min(top + 2, (top + bottom) // 2)  # the picture's first rows see themselves in the mirror
-        for column in range(counts.shape[1]):
+        for column in range(counts.shape[2]):
             left, right = column * TILE_WIDTH, min(width, (column + 1) * TILE_WIDTH)
-            tile, found = counts[row, column], examples[row, column]
+            tile, found = counts[:, row, column], examples[row, column]
             _survey_calm(plane, range(top, bottom, row_step), left, right, threshold, tile, found)
             if tile[1] < LEAST_CALM * tile[0]:
                 _survey_crowded(plane, range(top, bottom, 2 * row_step - 1), left, right, threshold, tile, found)

@@ -14,7 +14,9 @@ from unspeck.filters._picture import Plane
 from unspeck.filters._vector import LANES, excess, lane_bits, lane_index, load, lowest_lane, sample, where
 
 STARK = 1
-"""It stands far out from calm surroundings."""
+"""It stands far out from all its neighbours, with no halo."""
+LONE = 256
+"""It is stark, and nothing else happens near it."""
 SINGLE = 2
 CROSS = 4
 ON_DARK = 8
@@ -29,20 +31,23 @@ MOVED_HERE = 128
 
 SAME_VALUE = 6
 _LEAST_HEIGHT = 14
-_STARK_HEIGHT = 36
+_STARK_HEIGHT = 32
 _MOST_SPOTS_IN_A_ROW = 48
 _TRAVEL = 8
 
 
-def list_spots(plane: Plane, earlier: Plane | None, size: int, unit: float, strength: float) -> Plane:
-    """A row of (y, x, flags) for each sample of each spot up to `size` wide. `unit` is one 8-bit step."""
+def list_spots(plane: Plane, earlier: Plane | None, size: int, unit: float, strength: float, *, faint: bool) -> Plane:
+    """A row of (y, x, flags) for each sample of each spot up to `size` wide. `unit` is one 8-bit step.
+
+    Looking for `faint` spots as well takes several times as long.
+    """
+    least_step = unit / strength**0.5
+    least = min(int((_LEAST_HEIGHT if faint else _STARK_HEIGHT) * least_step), np.iinfo(plane.dtype).max)
 
     def search(top: int, bottom: int) -> Plane:
         found = np.empty(((bottom - top) * (_MOST_SPOTS_IN_A_ROW + (2 * size + 1) ** 2), 3), np.int64)
         before = plane if earlier is None else earlier
-        return found[
-            : _search(top, bottom, plane, before, earlier is not None, size, unit, unit / strength**0.5, found)
-        ]
+        return found[: _search(top, bottom, plane, before, earlier is not None, size, unit, least_step, least, found)]
 
     return np.concatenate(in_bands(search, len(plane), least=256))
 
@@ -73,11 +78,12 @@ def _is_cross(plane: Plane, y: int, x: int, least_height: float) -> bool:
     weakest, arms, strongest = _frame_of(plane, (y, y, x, x), 1, 1)
     corners = sum([_at(plane, y + dy, x + dx, 1) for dy in (-1, 1) for dx in (-1, 1)]) / 4 - ground
     height, arms = _at(plane, y, x, 1) - ground, arms - ground
+    further_low, _, further_high = _frame_of(plane, (y, y, x, x), 3, 1)
     return (
-        height > max(least_height, 3 * (high - low))
-        and 0.3 * height < arms < 0.75 * height
-        and strongest - weakest < 0.25 * height
-        and abs(corners) < 0.36 * arms * arms / height
+        height > max(least_height, 2.5 * (max(high, further_high) - min(low, further_low)))
+        and 0.27 * height < arms < 0.75 * height
+        and strongest - weakest < 0.45 * height
+        and -0.25 * height < corners < 0.36 * arms * arms / height
     )
 
 
@@ -143,8 +149,12 @@ def _describe(
     height = peak - rim
     if peak - high < _LEAST_HEIGHT * least_step or rim - ground > 0.16 * height:
         return 0
-    stark = height > _STARK_HEIGHT * least_step and high - low < 0.45 * height and rim - ground < 0.075 * height
-    flags = STARK * stark | SINGLE * (count == 1) | ON_DARK * (sign > 0 and rim < DARK * unit)
+    stark = peak - high > max(_STARK_HEIGHT * least_step, 0.5 * height) and rim - ground < 0.075 * height
+    for away in range(2, 5 if stark else 0):
+        further_low, _, further_high = _frame_of(plane, box, away, sign)
+        low, high = min(low, further_low), max(high, further_high)
+    lone = stark and high - low < 0.3 * height and height > 1.3 * _STARK_HEIGHT * least_step
+    flags = STARK * stark | LONE * lone | SINGLE * (count == 1) | ON_DARK * (sign > 0 and rim < DARK * unit)
     flags |= _history(plane, earlier, y, x, reach, height, sign, unit) if has_past else 0
     if not stark and not flags & SCENE_CHANGED:
         return 0
@@ -164,9 +174,10 @@ def _search(
     size: int,
     unit: float,
     least_step: float,
+    least: int,
     found: Plane,
 ) -> int:
-    count, reach, least = 0, max(size, 2), int(_LEAST_HEIGHT * least_step)
+    count, reach = 0, max(size, 2)
     for y in range(top, bottom):
         room = count + _MOST_SPOTS_IN_A_ROW
         for x in range(0, plane.shape[1], LANES):
@@ -189,7 +200,7 @@ def _search(
                 max(load(plane, y - 1, x - 1), load(plane, y - 1, x + 1)),
                 max(load(plane, y + 1, x - 1), load(plane, y + 1, x + 1)),
             )
-            hard = (drop >= height - (height >> 3)) | (excess(own, corners) >= height - (height >> 2))
+            hard = (drop >= height - (height >> 3)) | (excess(own, corners) >= height - (height >> 3))
             lanes = lane_bits((height > least) & hard & (lane_index(own) < plane.shape[1] - x))
             while lanes and count < room:
                 u = x + lowest_lane(lanes)

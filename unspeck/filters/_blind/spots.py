@@ -7,6 +7,7 @@ import numpy as np
 from unspeck.filters._blind import spot_shapes as shapes
 from unspeck.filters._blind.defects import mask_at, on_plane
 from unspeck.filters._blind.impulses import STRENGTH_HELP
+from unspeck.filters._canvas import empty_mask
 from unspeck.filters._gauge import fine_unit
 from unspeck.filters._picture import Picture, Plane
 from unspeck.filters._stage import Detector, option
@@ -14,7 +15,8 @@ from unspeck.filters._stage import Detector, option
 SIZE_HELP = "the widest spot to remove, in pixels; 0 removes none"
 
 _COMPANY = 4  # this many spots show that the sensor, not the scene, makes them
-_VOTE_LIFE = 50  # frames
+_PATROL = 8  # frames
+_VOTE_LIFE = 100  # frames
 _CROSS_AND_FRINGE = np.array([(dy, dx) for dy in range(-2, 3) for dx in range(-3, 4) if abs(dy) + abs(dx) < 5])
 
 
@@ -40,11 +42,16 @@ class FindSpots(Detector):
         return 4
 
     def detect_all(self, picture: Picture) -> tuple[Plane, ...]:
+        # Where any value may be an impulse, the stage that removed those has taken the spots with them.
+        if picture.found("lost-signal") or picture.found("random", "mixed", "smeared", above=0.005):
+            return tuple(empty_mask(plane.shape) for plane in picture.planes)
         unit, places, crosses = fine_unit(picture), [], []
         for index, (plane, learner) in enumerate(zip(picture.planes, self._learners, strict=False)):
             spots = np.empty((0, 3), np.int64)
             if self.size and min(plane.shape) > 2 * self.size + 2:
-                spots = shapes.list_spots(plane, learner.earlier, self.size, unit, self.strength)
+                spots = shapes.list_spots(
+                    plane, learner.earlier, self.size, unit, self.strength, faint=learner.is_curious
+                )
             places.append(learner.judge(plane, spots, unit))
             if index == 0 or picture.model == "rgb":
                 crosses.append(spots[spots[:, 2] == shapes.CROSS, :2])
@@ -65,6 +72,11 @@ class _Learner:
         self._known = np.empty((0, 3), np.int64)  # y, x, value
         self._votes: dict[tuple[int, int, int], tuple[int, int]] = {}  # y, x, coarse value: votes, last frame
 
+    @property
+    def is_curious(self) -> bool:
+        """Whether to look for faint spots in the next frame. On a sensor with no known defect, now and then will do."""
+        return len(self._known) > 0 or self._frame % _PATROL == 0
+
     def judge(self, plane: Plane, spots: Plane, unit: float) -> Plane:
         """The (y, x) of the samples to repair in the next frame of the stream."""
         earlier, self.earlier = self.earlier, plane
@@ -80,11 +92,14 @@ class _Learner:
 
         stark, stayed = has(shapes.STARK) & ~has(shapes.LETTERING), has(shapes.STAYED)
         on_dark = stark & has(shapes.ON_DARK)
-        company = np.count_nonzero(stark & has(shapes.SINGLE) & ~on_dark) + len(self._known) >= _COMPANY
-        sure = stark & ~on_dark & ~has(shapes.MOVED_HERE) & (has(shapes.SINGLE) | company)
+        single = stark & ~on_dark & has(shapes.SINGLE)
+        lone = single & has(shapes.LONE)
+        # Gravel and grass glint as sharply, but seldom in a calm place.
+        company = lone.sum() >= max(_COMPANY, 0.12 * single.sum()) or len(self._known) >= 2 * _COMPANY
+        sure = (stark & ~on_dark if company else lone) & ~has(shapes.MOVED_HERE)
         if earlier is not None and on_dark.any():
             drifting = np.count_nonzero(on_dark & has(shapes.MOVED_HERE)) > 0.15 * np.count_nonzero(on_dark)
-            sure |= on_dark & has(shapes.SINGLE) & ~stayed & (not drifting)
+            sure |= on_dark & has(shapes.SINGLE) & has(shapes.LONE) & ~stayed & (not drifting)
             sure |= on_dark & stayed & (company or (not drifting and _scene_moves(plane, earlier, unit)))
 
         valued = np.column_stack([spots[:, :2], plane[spots[:, 0], spots[:, 1]]])

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from unspeck.filters._canvas import blank
 from unspeck.filters._jit import inline, step
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import BLOCK, load_block, reverse, store
+from unspeck.filters._vector import BLOCK, LANES, lane_bits, load, load_block, reverse, store
 
 TILE_HEIGHT, TILE_WIDTH = 120, 240
 HALO_ROWS, HALO_COLUMNS = 6, 8
@@ -36,6 +36,35 @@ def area_of(plane: Plane, tile: int) -> Area:
     rows, columns = min(TILE_HEIGHT, plane.shape[0] - top), min(TILE_WIDTH, plane.shape[1] - left)
     vectors = (columns + 2 * HALO_COLUMNS + _WIDEST_VECTOR - 1) // _WIDEST_VECTOR
     return top - HALO_ROWS, left - HALO_COLUMNS, rows + 2 * HALO_ROWS, vectors * _WIDEST_VECTOR
+
+
+@step
+def flagged_part(mask: Plane, area: Area) -> Area:
+    """The smallest area, with its halo, around what a mask flags in a tile. It has no rows if that is nothing."""
+    top, left, rows, columns = area
+    first_y, last_y, first_x, last_x = top + rows, top, left + columns, left
+    for y in range(top + HALO_ROWS, top + rows - HALO_ROWS):
+        for x in range(left, left + columns, LANES):
+            if lane_bits(load(mask, y, x) != 0):
+                for block in range(
+                    max(x - HALO_COLUMNS, left + HALO_COLUMNS), min(x + LANES, left + columns - HALO_COLUMNS), BLOCK
+                ):
+                    if lane_bits(load_block(mask, y, block) != 0):
+                        first_y, last_y, first_x, last_x = (
+                            min(first_y, y),
+                            y,
+                            min(first_x, block),
+                            max(last_x, block + BLOCK),
+                        )
+    if first_y > last_y:
+        return top, left, 0, 0
+    width = (last_x - first_x + 2 * HALO_COLUMNS + _WIDEST_VECTOR - 1) // _WIDEST_VECTOR * _WIDEST_VECTOR
+    return (
+        first_y - HALO_ROWS,
+        min(first_x - HALO_COLUMNS, left + columns - width),
+        last_y - first_y + 1 + 2 * HALO_ROWS,
+        width,
+    )
 
 
 @step

@@ -1,26 +1,52 @@
 """Tells whether two pictures show the same scene, whatever impulses they carry."""
 
-import cv2
 import numpy as np
 
-from unspeck.filters._picture import Picture, Plane
+from unspeck.filters._jit import kernel
+from unspeck.filters._picture import Plane
+from unspeck.filters._vector import LANES, lane_index, sort, total, where, window3
 
-_SAMPLED = (128, 72)
-_SIZE = (16, 9)
-_LEAST_CUT = 3.0
+_ROWS, _COLUMNS = 9, 12
+_LINES, _LENGTH = 3, 64  # what is sampled of each cell
+_LEAST_CUT = 4.0
 _SURE_CUT = 24.0
 _SHARE_OF_CONTRAST = 0.6
 
 
-def thumbnail(picture: Picture, bits: int) -> Plane:
-    """A tiny median-filtered copy of each plane, in 8-bit units."""
-    sampled = (cv2.resize(plane, _SAMPLED, interpolation=cv2.INTER_NEAREST) for plane in picture.planes)
-    small = [cv2.resize(cv2.medianBlur(plane, 5), _SIZE, interpolation=cv2.INTER_AREA) for plane in sampled]
-    return np.array(small, np.float32).reshape(len(small), -1) / (1 << (bits - 8))
+def thumbnail(planes: tuple[Plane, ...], bits: int) -> Plane:
+    """For each canvas, the mean 3×3 median in each cell of a coarse grid, in 8-bit steps."""
+    cells = np.empty((len(planes), _ROWS * _COLUMNS))
+    for plane, means in zip(planes, cells, strict=True):
+        _sample_cells(plane, 1 << (bits - 8), means)
+    return cells
 
 
+@kernel
+def _sample_cells(plane: Plane, unit: int, means: Plane) -> None:
+    height, width = plane.shape
+    length = max(1, min(_LENGTH, width // _COLUMNS))
+    for cell in range(len(means)):
+        row, column = divmod(cell, _COLUMNS)
+        left, summed = width * column // _COLUMNS, 0
+        for line in range(_LINES):
+            y = height * (2 * (row * _LINES + line) + 1) // (2 * _ROWS * _LINES)
+            for x in range(0, length, LANES):
+                median = sort(window3(plane, y, left + x))[4]
+                summed += total(where(lane_index(median) < length - x, median, 0))
+        means[cell] = summed / (_LINES * length * unit)
+
+
+@kernel
 def is_cut(a: Plane, b: Plane) -> bool:
     """Whether two thumbnails differ, in any plane, by much more than the scene's own contrast lets motion explain."""
-    change = np.abs(a - b).mean(axis=1)
-    contrast = sum(np.abs(side - side.mean(axis=1, keepdims=True)).mean(axis=1) for side in (a, b)) / 2
-    return bool((change > np.minimum(_SURE_CUT, _LEAST_CUT + _SHARE_OF_CONTRAST * contrast)).any())
+    planes, cells = a.shape
+    for plane in range(planes):
+        mean_a = mean_b = change = contrast = 0.0
+        for cell in range(cells):
+            mean_a, mean_b = mean_a + a[plane, cell] / cells, mean_b + b[plane, cell] / cells
+        for cell in range(cells):
+            change += abs(a[plane, cell] - b[plane, cell]) / cells
+            contrast += (abs(a[plane, cell] - mean_a) + abs(b[plane, cell] - mean_b)) / (2 * cells)
+        if change > min(_SURE_CUT, _LEAST_CUT + _SHARE_OF_CONTRAST * contrast):
+            return True
+    return False

@@ -27,7 +27,7 @@ class CompensatedMedian(TemporalMedian):
         bits, found = used_bits(current.picture), []
         for away, other in enumerate(side, 1):
             aligned = self._aligners[direction * away].align(current.picture, other.picture, bits)
-            if is_cut(current.thumbnail, thumbnail(aligned, bits)):
+            if is_cut(current.thumbnail, thumbnail(aligned.planes, bits)):
                 break
             found.append(aligned)
         return found

@@ -13,7 +13,7 @@ from unspeck.filters._bands import in_bands
 from unspeck.filters._canvas import MARGIN, blank_like, mirror
 from unspeck.filters._jit import inline, kernel
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import BLOCK, Vec, distance, load_float, load_two_blocks, store, total, widen
+from unspeck.filters._vector import BLOCK, Vec, distance, load_two_blocks, scaled, store, total, widen, widen_signed
 
 Field = np.ndarray
 """For each 32×32 block, the (dy, dx) from it to its match in the reference, as float32."""
@@ -113,20 +113,18 @@ def _search(first: int, last: int, current: Plane, reference: Plane, hint: Field
 
 
 @inline
-def _cubic_taps(t: float) -> tuple[float, float, float, float]:
-    """Catmull-Rom weights of the samples at -1, 0, 1 and 2."""
-    return (
-        t * (t * (2 - t) - 1) / 2,
-        (t * t * (3 * t - 5) + 2) / 2,
-        t * (t * (4 - 3 * t) + 1) / 2,
-        t * t * (t - 1) / 2,
-    )
+def _cubic_taps(t: float) -> tuple[int, int, int, int]:
+    """Catmull-Rom weights of the samples at -1, 0, 1 and 2, in 64ths."""
+    before, after, beyond = t * (t * (2 - t) - 1), t * (t * (4 - 3 * t) + 1), t * t * (t - 1)
+    a, c, d = math.floor(32 * before + 0.5), math.floor(32 * after + 0.5), math.floor(32 * beyond + 0.5)
+    return a, 64 - a - c - d, c, d
 
 
 @inline
-def _along_row(plane: Plane, y: int, x: int, taps: tuple[float, float, float, float]) -> Vec:
-    near = load_float(plane, y, x) * taps[1] + load_float(plane, y, x + 1) * taps[2]
-    return near + load_float(plane, y, x - 1) * taps[0] + load_float(plane, y, x + 2) * taps[3]
+def _along_row(plane: Plane, y: int, x: int, taps: tuple[int, int, int, int]) -> Vec:
+    a, b = widen_signed(load_two_blocks(plane, y, x - 1)), widen_signed(load_two_blocks(plane, y, x))
+    c, d = widen_signed(load_two_blocks(plane, y, x + 1)), widen_signed(load_two_blocks(plane, y, x + 2))
+    return (a * taps[0] + b * taps[1]) + (c * taps[2] + d * taps[3])
 
 
 @kernel
@@ -137,17 +135,17 @@ def _compensate(
     for top in range(first * BLOCK, last * BLOCK, BLOCK):
         rows = min(BLOCK, height - top)
         row = min((top + BLOCK // 2) * down // _SIDE, field.shape[0] - 1)
-        for left in range(0, width, BLOCK):
-            column = min((left + BLOCK // 2) * across // _SIDE, field.shape[1] - 1)
+        for left in range(0, width, _SIDE):
+            column = min((left + BLOCK) * across // _SIDE, field.shape[1] - 1)
             from_y = max(-_REACH, min(top + field[row, column, 0] / down, height + _REACH - rows))
-            from_x = max(-_REACH, min(left + field[row, column, 1] / across, max(left, width - BLOCK) + _REACH))
+            from_x = max(-_REACH, min(left + field[row, column, 1] / across, width + _REACH))
             y, x = math.floor(from_y), math.floor(from_x)
-            vertical, horizontal = _cubic_taps(from_y - y), _cubic_taps(from_x - x)
+            (p, q, r, s), horizontal = _cubic_taps(from_y - y), _cubic_taps(from_x - x)
             a = _along_row(reference, y - 1, x, horizontal)
             b = _along_row(reference, y, x, horizontal)
             c = _along_row(reference, y + 1, x, horizontal)
             for n in range(rows):
                 d = _along_row(reference, y + n + 2, x, horizontal)
-                moved = a * vertical[0] + b * vertical[1] + c * vertical[2] + d * vertical[3]
-                store(out, top + n, left, min(moved, peak))
+                sixteenths = (scaled(a, p << 8) + scaled(b, q << 8)) + (scaled(c, r << 8) + scaled(d, s << 8))
+                store(out, top + n, left, max(0, min((sixteenths + 9) >> 4, peak)))
                 a, b, c = b, c, d

@@ -45,7 +45,7 @@ class TemporalMedian(WindowStage):
         return 2 * self.radius - self.lookahead
 
     def prepare(self, picture: Picture) -> Held:
-        return Held(picture, thumbnail(picture, used_bits(picture)))
+        return Held(picture, thumbnail(picture.planes, used_bits(picture)))
 
     def neighbours(self, current: Held, side: list[Held], direction: int) -> list[Picture]:
         """The pictures of one side, as far as the next cut."""

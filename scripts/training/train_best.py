@@ -1,0 +1,161 @@
+"""Trains the network of `best` (unspeck/filters/_learned/best.onnx). Needs torch and onnx; about an hour on one core.
+
+It learns from what the real chain hands it. The same seed gives the same examples and batches, so a run that was
+stopped goes on from its checkpoint as if it had not been.
+
+    python scripts/training/train_best.py PHOTO_FOLDER [CLIP...] --out best.onnx
+"""
+
+import argparse
+import collections
+import time
+from pathlib import Path
+from unittest import mock
+
+import damage
+import numpy as np
+import torch
+from footage import Footage
+from network import FACTS, Restorer
+
+from unspeck.filters._chain import Chain
+from unspeck.filters._learned.best import Best
+from unspeck.filters._learned.refine import Refine
+from unspeck.filters._picture import Picture
+from unspeck.filters._syntax import Recipe
+
+SIZE, PATCH, BATCH = 144, 56, 16
+Example = tuple[np.ndarray, np.ndarray]
+"""The truth, the editable mask and the network's four planes, stacked; and the facts."""
+
+
+def record(footage: Footage, clips: int, rng: np.random.Generator) -> list[Example]:
+    examples = []
+    for kind in rng.choice(list(damage.KINDS), clips, p=list(damage.KINDS.values())):
+        still = kind not in (damage.dropouts, damage.film) and rng.random() < 0.62
+        rgb = kind in (damage.fixed, damage.random_valued) and rng.random() < 0.06
+        truth, damaged = kind(footage.clip(rng, 1 if still else 7, SIZE, rgb=rgb), rng)
+        for frame, index, case in cases_of(damaged, "rgb" if rgb else "yuv"):
+            if case.editable.mean() > 0.004:
+                examples.append((np.stack([truth[frame][index], case.editable, *case.planes]), case.facts))
+    return examples
+
+
+def cases_of(clip: list[list[np.ndarray]], model: str) -> list[tuple]:
+    """The (frame, plane, case) of each call that `best` would make to the network."""
+    cases, finish, frames = [], Refine.finish, iter(range(len(clip)))
+
+    def counting_finish(stage, *arguments):
+        frame = next(frames)
+        stage.restore = lambda case, index, *_: cases.append((frame, index, case)) or case.planes[1]
+        return finish(stage, *arguments)
+
+    with mock.patch.object(Refine, "finish", counting_finish):
+        chain = Chain([Recipe("best", Best, {})], threads=1)
+        for planes in clip:
+            chain.push(Picture(tuple(planes), model))
+        chain.flush()
+    return cases
+
+
+def batch_of(
+    examples: list[Example], chances: np.ndarray, rng: np.random.Generator
+) -> tuple[torch.Tensor, torch.Tensor]:
+    patches, facts = [], []
+    for index in chances.searchsorted(rng.random(BATCH)):
+        planes, fact = examples[index]
+        top, left = rng.integers(planes.shape[1] - PATCH + 1, size=2)
+        patch = planes[:, top : top + PATCH, left : left + PATCH][:, :: rng.choice((1, -1)), :: rng.choice((1, -1))]
+        patches.append(patch.swapaxes(1, 2) if rng.random() < 0.4 else patch)
+        facts.append(fact)
+    return torch.from_numpy(np.stack(patches)).float(), torch.from_numpy(np.stack(facts))
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum with orthogonalised steps (Keller Jordan and others, "Muon"). torch's own takes no convolutions."""
+
+    def __init__(self, weights: list[torch.Tensor], lr: float) -> None:
+        super().__init__(weights, {"lr": lr})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        (group,) = self.param_groups
+        for weight in group["params"]:
+            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight)).lerp_(weight.grad, 0.05)
+            update = weight.grad.lerp(momentum, 0.95).flatten(1).bfloat16()
+            update /= update.norm() + 1e-7
+            for _ in range(5):
+                gram = update @ update.T
+                update = 3.4445 * update + (-4.775 * gram + 2.0315 * gram @ gram) @ update
+            weight.mul_(1 - 0.02 * group["lr"]).sub_(update.view(weight.shape), alpha=group["lr"])
+
+
+def errors(network: Restorer, planes: torch.Tensor, facts: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """The mean squared error of each patch, over what may be edited: the network's, and that of the repair it got."""
+    truth, editable, given, repaired = planes[:, :4].unbind(1)
+    belief, estimate = network(planes[:, 2:], facts).unbind(1)
+    results = (estimate + belief * (given - estimate), repaired)
+    return tuple(((result - truth).square() * editable)[:, 2:-2, 2:-2].mean((1, 2)) for result in results)
+
+
+def export(network: Restorer, path: Path) -> None:
+    sizes = {2: "height", 3: "width"}
+    inputs = (torch.zeros(1, 4, 32, 32), torch.zeros(1, FACTS))
+    names = {"input_names": ["planes", "facts"], "output_names": ["result"]}
+    torch.onnx.export(
+        network.eval(), inputs, path, **names, dynamic_axes={"planes": sizes, "result": sizes}, dynamo=False
+    )
+    network.train()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("photos", type=Path)
+    parser.add_argument("clips", type=Path, nargs="*")
+    parser.add_argument("--first-frame", type=int, default=0, help="leave out the start of each clip")
+    parser.add_argument("--out", type=Path, required=True, help="its checkpoint lies beside it, as .pt")
+    parser.add_argument("--steps", type=int, default=80_000)
+    parser.add_argument("--examples", type=int, default=4000, help="clips and stills to damage")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    torch.manual_seed(arguments.seed)
+    footage = Footage(arguments.photos, arguments.clips, arguments.first_frame)
+    examples = record(footage, arguments.examples, np.random.default_rng(arguments.seed))
+    # Stills are few beside the frames of clips, and small planes would be seen too often.
+    weights = np.array([planes[0].size * (1 if facts[5:7].any() else 2.5) for planes, facts in examples])
+    chances = weights.cumsum() / weights.sum()
+
+    network = Restorer().to(memory_format=torch.channels_last)
+    inner = [weight for weight in network.parameters() if weight.ndim == 4 and weight is not network.last.weight]
+    others = [weight for weight in network.parameters() if all(weight is not other for other in inner)]
+    optimisers = {0.008: Muon(inner, 0), 0.0008: torch.optim.Adam(others, betas=(0.9, 0.99))}
+    checkpoint, done = arguments.out.with_suffix(".pt"), 0
+    if checkpoint.exists():
+        done, *states = torch.load(checkpoint)
+        for holder, state in zip([network, *optimisers.values()], states, strict=True):
+            holder.load_state_dict(state)
+
+    gains, start = collections.deque(maxlen=2000), time.monotonic()
+    for step in range(done + 1, arguments.steps + 1):
+        planes, facts = batch_of(examples, chances, np.random.default_rng([arguments.seed, step]))
+        error, before = errors(network, planes, facts)
+        # Relative to the given repair, so that a decibel counts the same in every picture.
+        floor = 4 * planes[:, 1].mean((1, 2)) + 0.3
+        network.zero_grad()
+        ((error + floor) / (before + floor) * (before + floor).pow(0.15)).mean().backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 1)
+        for rate, optimiser in optimisers.items():
+            optimiser.param_groups[0]["lr"] = rate * min(step / 200, 1.005 - step / arguments.steps)
+            optimiser.step()
+        gains.append(10 * torch.log10((before + 0.1) / (error + 0.1)).mean().item())
+        if step % 2000 == 0 or step == arguments.steps:
+            print(f"step {step}, {time.monotonic() - start:.0f} s: {np.mean(gains):+.2f} dB on auto", flush=True)
+            partial = checkpoint.with_suffix(".partial")
+            torch.save([step, *(holder.state_dict() for holder in [network, *optimisers.values()])], partial)
+            partial.replace(checkpoint)
+            export(network, arguments.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+from importlib import resources
+
+import numpy as np
+import pytest
+
+import unspeck
+from tests.scenes import pan, photo, psnr, randomised, salted
+from unspeck.filters._learned import inference
+
+
+def run(frames, chain):
+    return np.array(list(unspeck.denoise_stream(frames, chain)))
+
+
+@pytest.mark.parametrize(("damage", "lead"), [(salted, 0.4), (randomised, 1.0)])
+def test_improves_on_auto(damage, lead):
+    truth = pan(5)
+    frames = [damage(frame, 0.3, seed) for seed, frame in enumerate(truth)]
+    assert psnr(truth, run(frames, "best")) > psnr(truth, run(frames, "auto")) + lead
+    assert psnr(truth[0], unspeck.denoise(frames[0], "best")) > psnr(truth[0], unspeck.denoise(frames[0])) + lead / 2
+
+
+@pytest.mark.parametrize(("damage", "kept"), [(salted, 1.0), (randomised, 0.97)])
+def test_samples_judged_clean_keep_every_bit(damage, kept):
+    truth = photo().astype(np.uint16) * 256 + 77
+    image = damage(truth, 0.1)
+    assert np.mean((unspeck.denoise(image, "best") == truth)[image == truth]) >= kept
+
+
+def test_tiles_leave_no_seam(monkeypatch):
+    image = randomised(photo(203, 301), 0.3)
+    whole = unspeck.denoise(image, "best")
+    monkeypatch.setattr(inference, "_TILE", 70)
+    assert np.mean(unspeck.denoise(image, "best") != whole) < 1e-3
+
+
+def test_flickers_less_than_auto_on_a_still_scene():
+    frames = [randomised(photo(), 0.3, seed) for seed in range(8)]
+    best, auto = (np.diff(run(frames, chain)[2:].astype(int), axis=0).std() for chain in ("best", "auto"))
+    assert best < auto
+
+
+def test_invents_nothing_on_a_blank_picture():
+    frames = [randomised(np.full((128, 128), 90, np.uint8), 0.3, seed) for seed in range(4)]
+    assert np.mean(np.abs(run(frames, "best").astype(int) - 90) > 3) < 0.01
+
+
+def test_weights_stay_small():
+    assert len(resources.files("unspeck.filters._learned").joinpath("best.onnx").read_bytes()) < 2_000_000

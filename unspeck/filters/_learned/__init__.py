@@ -1,0 +1,1 @@
+"""The preset `best`: a small network that refines what `auto` repaired."""

@@ -1,0 +1,103 @@
+"""Gathers, for each damaged plane, what the network needs: the input, the repair, and the aligned neighbours."""
+
+import collections
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from unspeck.filters._blind.diagnose import Finding
+from unspeck.filters._blind.impulses import Impulses
+from unspeck.filters._blind.tiles import TILE_HEIGHT, TILE_WIDTH
+from unspeck.filters._gauge import used_bits
+from unspeck.filters._learned.inference import Case, restore
+from unspeck.filters._picture import Picture, Plane
+from unspeck.filters._temporal.align import Aligner
+from unspeck.filters._temporal.window import WindowStage
+
+
+class Testimony(NamedTuple):
+    given: Picture
+    findings: list[Finding]
+
+
+@dataclass
+class WitnessedImpulses(Impulses):
+    """`impulses`, noting each input and its findings for a `Refine` further down the chain."""
+
+    testimonies: collections.deque[Testimony] = field(default_factory=collections.deque)
+
+    def push(self, picture: Picture) -> list[Picture]:
+        repaired = super().push(picture)
+        self.testimonies.append(Testimony(picture, self.findings))
+        return repaired
+
+
+class Held(NamedTuple):
+    repaired: Picture
+    testimony: Testimony
+
+
+@dataclass
+class Refine(WindowStage):
+    """Lets the network improve the samples that earlier stages changed, or that lie in a noisy tile."""
+
+    cheaper_modes = 1
+
+    testimonies: collections.deque[Testimony]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._aligners = (Aligner(), Aligner())
+
+    @property
+    def lookahead(self) -> int:
+        return 1
+
+    @property
+    def memory(self) -> int:
+        return 1
+
+    def prepare(self, picture: Picture) -> Held:
+        return Held(picture, self.testimonies.popleft())
+
+    def finish(self, current: Held, past: list[Held], future: list[Held]) -> Picture:
+        picture, (given, findings) = current
+        damaged = [index for index, plane in enumerate(picture.planes) if plane is not given.planes[index]]
+        if not damaged or self.economy:
+            return picture
+        bits, planes = used_bits(given), list(picture.planes)
+        sides = [
+            (aligner, side[0].repaired if side else None)
+            for aligner, side in zip(self._aligners, (past, future), strict=True)
+        ]
+        for aligner, other in sides:
+            if other:
+                aligner.track(picture, other, bits)
+        for index in damaged:
+            finding, repaired = findings[index], picture.planes[index]
+            before, after = (aligner.move(other, index) if other else repaired for aligner, other in sides)
+            facts = _facts(finding, bool(past), bool(future), chroma=picture.model == "yuv" and index > 0)
+            case = Case(
+                (given.planes[index], repaired, before, after), facts, _editable(given.planes[index], repaired, finding)
+            )
+            planes[index] = self.restore(case, index, bits, picture.scale(index).peak, finding.kind == "smeared")
+        return replace(picture, planes=tuple(planes))
+
+    def restore(self, case: Case, index: int, bits: int, peak: int, smeared: bool) -> Plane:
+        return restore(case, 1 << (bits - 8), peak, keep_clean=not smeared)
+
+
+def _facts(finding: Finding, has_past: bool, has_future: bool, chroma: bool) -> Plane:
+    density = (math.log2(max(finding.density, 0.004)) + 3) / 3
+    kinds = (finding.kind == "fixed", finding.kind in ("random", "mixed"), finding.kind == "smeared")
+    return np.array([density, finding.density, *kinds, has_past, has_future, chroma], np.float32)
+
+
+def _editable(given: Plane, repaired: Plane, finding: Finding) -> Plane:
+    """Where the value of a sample proves nothing, the network may also find impulses that were missed."""
+    editable = given != repaired
+    if finding.tiles is not None and finding.kind != "fixed":
+        editable |= finding.tiles.repeat(TILE_HEIGHT, 0).repeat(TILE_WIDTH, 1)[: len(given), : given.shape[1]]
+    return editable
