@@ -14,12 +14,13 @@ from unspeck.pipelines._atomic import atomic_output
 from unspeck.pipelines._files.findings import Findings
 from unspeck.pipelines._overlap import ahead
 from unspeck.pipelines._reading import read_frames
-from unspeck.pipelines._writing import write_frames
+from unspeck.pipelines._writing import Output
 
 
 def test_frames_alone_make_the_same_video(tmp_path):
     source = make(tmp_path / "in.mp4", rate="30000/1001")
-    assert write_frames(read_frames(str(source)), str(output := tmp_path / "out.y4m")) == []
+    Output(str(output := tmp_path / "out.y4m")).write(read_frames(str(source)), None, findings := Findings())
+    assert findings == Findings()
     assert np.array_equal(samples(output), samples(source))
     assert video_stream(output)["r_frame_rate"] == "30000/1001"
 
@@ -29,7 +30,7 @@ def test_frames_made_from_arrays_start_at_zero(tmp_path, times, expected):
     frames = [frame_from_array(image) for image in pan(3)]
     for frame, time in zip(frames, times, strict=True):
         frame.pts = time
-    write_frames(frames, str(output := tmp_path / "out.mp4"))
+    Output(str(output := tmp_path / "out.mp4")).write(frames, None, Findings())
     assert frame_times(output) == expected
 
 

@@ -37,13 +37,6 @@ _FINE_CLOCK = Fraction(1, 90_000)
 _FRAMES_FOR_RATE = 5
 
 
-def write_frames(frames: Iterable[Frame], path: str, *, overwrite: bool = False) -> list[str]:
-    """Write frames in the format that `path` names, whole or not at all. Returns warnings for what it cannot hold."""
-    findings = Findings()
-    Output(path, overwrite).write(frames, None, findings)
-    return findings.warnings
-
-
 @dataclass
 class Output:
     """A place to write to. Making one checks all that can be checked before there is a frame."""

@@ -17,7 +17,6 @@ from av.stream import Discard, Stream
 
 from unspeck.pipelines._files import demuxing
 from unspeck.pipelines._files.container_tags import copy_chapters, copy_tags
-from unspeck.pipelines._files.conversions import AudioConversion, SubtitleConversion
 from unspeck.pipelines._files.encoder import Encoder
 from unspeck.pipelines._files.findings import Findings, clock_time
 from unspeck.pipelines._files.inventory import codec_of, describe, is_regenerated
@@ -26,6 +25,7 @@ from unspeck.pipelines._files.matroska import Amendments
 from unspeck.pipelines._files.source import INSTANT
 from unspeck.pipelines._files.timing import Clock
 from unspeck.pipelines._files.track import Track, stream_tags
+from unspeck.pipelines._files.transcoding import AudioConversion, SubtitleConversion
 from unspeck.pipelines._files.video_source import VideoSource, is_cover_art
 
 _PRIMING_SECONDS = 0.1  # what an audio decoder may need from before the first sample

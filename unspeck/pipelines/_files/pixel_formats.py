@@ -28,10 +28,6 @@ class Change(NamedTuple):
     bits_added: int
     adds_alpha: bool
 
-    @property
-    def loses_samples(self) -> bool:
-        return any(self[:4])
-
 
 def change(wanted: Layout, offered: Layout) -> Change:
     (across, down), (offered_across, offered_down) = _CHROMA_STEPS[wanted.chroma], _CHROMA_STEPS[offered.chroma]
