@@ -2,13 +2,12 @@
 
 import json
 import os
-import shutil
 import subprocess
 import time
 
 import numpy as np
-import pytest
 
+from tests.system_tools import need_program
 from unspeck.pipelines._cleaning import Cleaning, clean_file
 from unspeck.pipelines._files.codecs import Encoding
 from unspeck.pipelines._files.containers import CONTAINERS
@@ -18,14 +17,8 @@ TONE = ("-f", "lavfi", "-i", "sine=440:r=48000")
 CUES = "1\n00:00:00,100 --> 00:00:00,300\nHello\n\n2\n00:00:00,350 --> 00:00:00,450\n你好\n"
 
 
-def tool(name):
-    if not (path := shutil.which(name)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
-    return path
-
-
 def ffmpeg(*arguments, **options):
-    command = [tool("ffmpeg"), "-v", "error", "-y", *map(str, arguments)]
+    command = [need_program("ffmpeg"), "-v", "error", "-y", *map(str, arguments)]
     result = subprocess.run(command, capture_output=True, **({"stdin": subprocess.DEVNULL} | options))
     assert result.returncode == 0, result.stderr.decode()
     return result.stdout
@@ -45,7 +38,7 @@ def make(path, *arguments, **shape):
 
 def probe(path, *arguments):
     shown = arguments or ("-show_streams", "-show_format", "-show_chapters")
-    command = [tool("ffprobe"), "-v", "error", "-of", "json", *shown, f"file:{path}"]
+    command = [need_program("ffprobe"), "-v", "error", "-of", "json", *shown, f"file:{path}"]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 

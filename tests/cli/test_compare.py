@@ -1,9 +1,7 @@
 import base64
 import csv
 import json
-import os
 import re
-import shutil
 from pathlib import Path
 
 import cv2
@@ -13,6 +11,7 @@ from playwright.sync_api import sync_playwright
 
 import unspeck
 from tests.scenes import pan, photo, psnr, salted
+from tests.system_tools import need_program
 
 TWO_FILTERS = ("-f", "median", "-f", "asf2")
 DAMAGED = salted(photo(), 0.2)
@@ -26,9 +25,7 @@ def images(tmp_path):
 
 @pytest.fixture
 def page():
-    chromium = shutil.which("chromium")
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not installed")
+    chromium = need_program("chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium).new_page()
 

@@ -2,9 +2,7 @@
 
 import contextlib
 import http.server
-import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
@@ -15,9 +13,9 @@ from pathlib import Path
 import av
 import cv2
 import numpy as np
-import pytest
 
 from tests.scenes import pan
+from tests.system_tools import need
 
 ANY_PORT = "127.0.0.1:0"
 ROOT = Path(__file__).parents[2]
@@ -31,16 +29,6 @@ def until(condition, seconds=PATIENCE):
         assert time.monotonic() < end, "timed out"
         time.sleep(0.02)
     return value
-
-
-def need(present, what):
-    if not present:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
-
-
-def need_program(name):
-    need(shutil.which(name), name)
-    return shutil.which(name)
 
 
 def free_port(kind=socket.SOCK_STREAM):

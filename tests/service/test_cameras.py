@@ -10,7 +10,8 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.service.peers import MjpegCamera, free_port, need_program, rtsp_command, write_clip
+from tests.service.peers import MjpegCamera, free_port, rtsp_command, write_clip
+from tests.system_tools import need_program
 from unspeck._errors import UnspeckError
 from unspeck.pipelines import _live_sources
 from unspeck.pipelines._frame import Frame

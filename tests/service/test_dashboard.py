@@ -10,7 +10,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import unspeck
-from tests.service.peers import ANY_PORT, PATIENCE, ROOT, need_program, until, write_clip
+from tests.service.peers import ANY_PORT, PATIENCE, ROOT, until, write_clip
+from tests.system_tools import need_program
 from unspeck.service._keys import generate_keys, service_key
 
 PIXELS = "c => Array.from(c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter((_, i) => i % 4 == 1))"

@@ -16,12 +16,12 @@ from tests.service.peers import (
     decoded,
     free_port,
     luma_of,
-    need_program,
     rtsp_command,
     unspeck_command,
     until,
     write_clip,
 )
+from tests.system_tools import need_program
 
 QUIET = ("--http", "off", "--publish", "off", "-f", "iric")
 
@@ -150,7 +150,7 @@ def test_a_virtual_camera_gets_bgr_frames(serve, monkeypatch):
 
 def test_outputs_that_cannot_work_are_refused_at_the_start(serve, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvirtualcam", None)
-    with pytest.raises(unspeck.UnspeckError, match=r"pip install.*virtualcam"):
+    with pytest.raises(unspeck.UnspeckError, match=r"`virtualcam` extra.*pip install.* 'pyvirtualcam>=[\d.]+'$"):
         serve("demo:", outputs=["virtualcam"])
     with pytest.raises(unspeck.UsageError, match="only one stream"):
         serve("demo:", "demo:", outputs=[f"rtsp://{ANY_PORT}/same"])
