@@ -40,3 +40,17 @@ def test_refuses_a_still_scene(cli, tmp_path):
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "neither blank nor moving" in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["clip"]
+
+
+def test_never_replaces_a_frame_of_its_input(cli, tmp_path):
+    save(tmp_path / "clip", dark())
+    frame = (tmp_path / "clip/0.png").read_bytes()
+    assert "is also an input" in cli("defects", "clip", "clip/0.png", "--overwrite").stderr
+    assert (tmp_path / "clip/0.png").read_bytes() == frame
+
+
+def test_says_that_its_input_was_cut_short(cli, tmp_path):
+    frames = b"".join(b"FRAME\n" + frame.tobytes() for frame in dark())
+    (tmp_path / "cut.y4m").write_bytes(b"YUV4MPEG2 W192 H144 F25:1 Ip Cmono\n" + frames[:-1000])
+    done = cli("defects", "cut.y4m", "camera.txt")
+    assert (done.returncode, "warning" in done.stderr, (tmp_path / "camera.txt").exists()) == (3, True, True)

@@ -1,4 +1,7 @@
+import functools
 import json
+import os
+import pty
 import signal
 import socket
 import subprocess
@@ -109,6 +112,21 @@ def test_the_examples_run(serve, spawn, tmp_path):
     *words, mean = plain.popen.stdout.readline().decode().split()
     assert words == ["0", "(48,", "64)"]
     assert float(mean) == pytest.approx(decoded(tmp_path / "clip.y4m")[0].to_ndarray(format="rgb24").mean(), abs=2)
+
+
+def test_closing_the_terminal_keeps_the_recording(serve, tmp_path):
+    service = serve("demo:")
+    command = unspeck_command("watch", service.addresses["publish"], "--stats", "s.jsonl", "--record", "out.mp4")
+    terminal, screen = pty.openpty()
+    without_nohup = functools.partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    with subprocess.Popen(command, cwd=tmp_path, stderr=screen, preexec_fn=without_nohup) as watcher:
+        try:
+            until(lambda: len(records(tmp_path / "s.jsonl")) > 3)
+        finally:
+            os.close(screen)
+            os.close(terminal)
+            watcher.send_signal(signal.SIGHUP)
+    assert len(decoded(tmp_path / "out.mp4")) == len(records(tmp_path / "s.jsonl"))
 
 
 def test_the_library_alone_loads_no_sockets_and_a_client_no_compiler():

@@ -50,3 +50,8 @@ def test_chains_run_through_the_service_into_json_and_a_trace(cli, tmp_path):
     for event in frames:  # viewers need the spans of one track not to overlap
         assert event["ts"] >= ends.get((event["pid"], event["tid"]), 0)
         ends[event["pid"], event["tid"]] = event["ts"] + event["dur"]
+
+
+def test_the_trace_cannot_replace_the_report(cli):
+    result = cli("profile", "demo:", "--html", "out", "--trace", "./out", "--overwrite")
+    assert (result.returncode, result.stderr) == (2, "unspeck: --html and --trace are the same file\n")

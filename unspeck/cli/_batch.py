@@ -10,7 +10,7 @@ from unspeck._errors import UsageError
 from unspeck.cli import _file_options as file_options
 from unspeck.cli import _options as options
 from unspeck.cli._console import announce_compiling, say, warn
-from unspeck.cli._long_runs import DAMAGED_INPUT, progress_bar, stopping_cleanly
+from unspeck.cli._long_runs import DAMAGED_INPUT, frame_count, progress_bar, stopping_cleanly
 
 if TYPE_CHECKING:
     from unspeck.pipelines._batch.driver import Outcome
@@ -55,7 +55,7 @@ def batch(
             outcome = run_batch(
                 work, Resources(scheduler, workers, threads), Listener(_show, progress, say, announce_compiling)
             )
-    raise typer.Exit(_conclude(outcome, time.monotonic() - began))
+    raise typer.Exit(_sum_up(outcome, time.monotonic() - began))
 
 
 def _show(report: "Report") -> None:
@@ -66,10 +66,10 @@ def _show(report: "Report") -> None:
         warn(f"{report.source}: {message}")
     for message in report.faults:
         warn(message)
-    say(f"{report.source}: {report.frames} frame{'s' * (report.frames != 1)}, {report.repaired:.3%} of pixels repaired")
+    say(f"{report.source}: {frame_count(report.frames)}, {report.repaired:.3%} of pixels repaired")
 
 
-def _conclude(outcome: "Outcome", seconds: float) -> int:
+def _sum_up(outcome: "Outcome", seconds: float) -> int:
     """Prints the summary, and returns the exit status."""
     for message in outcome.unreadable:
         say(f"unspeck: {message}")

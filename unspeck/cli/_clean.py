@@ -7,8 +7,8 @@ import typer
 
 from unspeck.cli import _file_options as file_options
 from unspeck.cli import _options as options
-from unspeck.cli._console import announce_compiling, say, warn
-from unspeck.cli._long_runs import DAMAGED_INPUT, progress_bar, stopping_cleanly
+from unspeck.cli._console import announce_compiling
+from unspeck.cli._long_runs import conclude, frame_count, output_label, progress_bar, stopping_cleanly
 
 if TYPE_CHECKING:
     from unspeck.pipelines._tally import Tally
@@ -70,21 +70,16 @@ def clean(
         findings, began = Findings(), time.monotonic()
         with progress_bar("frames") as progress:
             tally = clean_file(source, output, cleaning, findings, progress)
-    for message in findings.warnings + findings.faults:
-        warn(message)
-    say(_summary(output, tally, time.monotonic() - began))
-    if findings.faults:
-        raise typer.Exit(DAMAGED_INPUT)
+    conclude(findings, _summary(output, tally, time.monotonic() - began))
 
 
 def _summary(output: str, tally: "Tally", seconds: float) -> str:
-    frames = "1 frame" if tally.frames == 1 else f"{tally.frames} frames"
     parts = [
-        f"{frames} in {seconds:.1f} s ({tally.frames / seconds:.1f} fps)",
+        f"{frame_count(tally.frames)} in {seconds:.1f} s ({tally.frames / seconds:.1f} fps)",
         f"{tally.repaired_share:.3%} of pixels repaired",
     ]
     if tally.damage:
         parts[-1] += f" ({', '.join(tally.damage)})"
     if tally.errors:
         parts.append(f"PSNR {tally.psnr('psnr'):.2f} dB (input {tally.psnr('psnr_in'):.2f} dB)")
-    return f"{'standard output' if output == '-' else output}: {', '.join(parts)}"
+    return f"{output_label(output)}: {', '.join(parts)}"

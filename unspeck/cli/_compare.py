@@ -7,8 +7,8 @@ import typer
 
 from unspeck._errors import UsageError
 from unspeck.cli import _options as options
-from unspeck.cli._console import announce_compiling, printable, say, warn
-from unspeck.cli._long_runs import DAMAGED_INPUT, progress_bar, stopping_cleanly
+from unspeck.cli._console import announce_compiling, printable
+from unspeck.cli._long_runs import conclude, progress_bar, stopping_cleanly
 
 if TYPE_CHECKING:
     from unspeck.pipelines._compare.tables import Table
@@ -68,12 +68,8 @@ def compare(
         print(tables.as_csv(comparison) if csv else tables.as_json(comparison), end="")
     else:
         _print_tables(tables.tables_of(comparison))
-    for message in findings.warnings + findings.faults:
-        warn(message)
-    if not plan.has_truth:
-        say("No truth, so no PSNR: add --noise or --reference" + ("." if html else ", or --html FILE to see crops."))
-    if findings.faults:
-        raise typer.Exit(DAMAGED_INPUT)
+    advice = "No truth, so no PSNR: add --noise or --reference" + ("." if html else ", or --html FILE to see crops.")
+    conclude(findings, None if plan.has_truth else advice)
 
 
 def _print_tables(tables: list["Table"]) -> None:

@@ -1,5 +1,6 @@
 """Messages to the user, on standard error."""
 
+import errno
 import sys
 
 
@@ -10,7 +11,11 @@ def printable(text: str) -> str:
 
 def say(message: str) -> None:
     """One line."""
-    print(printable(message), file=sys.stderr, flush=True)
+    try:
+        print(printable(message), file=sys.stderr, flush=True)
+    except OSError as error:
+        if error.errno != errno.EIO:  # a terminal that has closed must not cost a recording its ending
+            raise
 
 
 def warn(message: str) -> None:

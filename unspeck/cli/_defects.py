@@ -8,8 +8,8 @@ import typer
 
 from unspeck._errors import UnspeckError
 from unspeck.cli import _options as options
-from unspeck.cli._console import say, warn
-from unspeck.cli._long_runs import stopping_cleanly
+from unspeck.cli._console import warn
+from unspeck.cli._long_runs import conclude, stopping_cleanly
 
 
 def defects(
@@ -24,16 +24,20 @@ def defects(
         from unspeck.filters._blind.calibrate import calibrate
         from unspeck.pipelines._atomic import atomic_output, check_distinct
         from unspeck.pipelines._defect_files import encode_defect_map
-        from unspeck.pipelines._reading import read_frames
+        from unspeck.pipelines._files.demuxing import listen_to_ffmpeg
+        from unspeck.pipelines._files.findings import Findings
+        from unspeck.pipelines._reading import open_source
 
-        check_distinct(output, Path(source))
+        listen_to_ffmpeg()
+        findings = Findings()
+        footage = open_source(source, findings=findings)
+        for path in footage.paths:
+            check_distinct(output, path)
         with atomic_output(output, overwrite=overwrite) as partial:
-            found, judged = calibrate(
-                (frame.picture for frame in itertools.islice(read_frames(source), frames)), strength
-            )
+            found, judged = calibrate((frame.picture for frame in itertools.islice(footage.frames(), frames)), strength)
             if judged < 0.02:
                 raise UnspeckError(f"{source} is neither blank nor moving; cap the lens, or pan the camera")
             partial.write_bytes(encode_defect_map(found, output.suffix))
     if judged < 0.8:
         warn(f"only {judged:.0%} of the picture could be judged; the rest shows still detail, or too little")
-    say(f"{output}: {len(found.points)} defective pixels")
+    conclude(findings, f"{output}: {len(found.points)} defective pixels")

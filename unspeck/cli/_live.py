@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from unspeck.cli._console import say, warn
+from unspeck.cli._signals import heeded_signals
 
 if TYPE_CHECKING:
     from unspeck.service._service import Service
@@ -33,11 +34,9 @@ Http = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="The dashboard and API, or off.", show_default="127.0.0.1:8470")
 ]
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-
 
 class Stop:
-    """Set by Ctrl-C or SIGTERM. A signal handler cannot safely set a threading.Event that its own thread waits on."""
+    """Set by a signal. Its handler cannot safely set a threading.Event that its own thread waits on."""
 
     asked = False
 
@@ -58,13 +57,13 @@ def live_command() -> Iterator[Stop]:
 
     def on_signal(*_: object) -> None:
         stop.asked = True
-        for number in _SIGNALS:
+        for number in (signal.SIGINT, signal.SIGTERM):  # not SIGHUP, which a closing terminal can send twice
             signal.signal(number, signal.SIG_DFL)
 
     stop, logger = Stop(), logging.getLogger("unspeck.service")
     logger.handlers, logger.propagate = [ToConsole()], False
     logger.setLevel(logging.INFO)
-    for number in _SIGNALS:
+    for number in heeded_signals():
         signal.signal(number, on_signal)
     sys.setswitchinterval(0.001)  # a frame crosses several threads, and by default could wait 5 ms for each
     try:

@@ -1,13 +1,18 @@
-"""What the commands that work through files share: a progress bar, and a tidy end on a signal."""
+"""What the commands that work through files share: a progress bar, a tidy end on a signal, and the last words."""
 
 import contextlib
 import signal
 import sys
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import typer
 
-from unspeck.cli._console import say
+from unspeck.cli._console import say, warn
+from unspeck.cli._signals import heeded_signals
+
+if TYPE_CHECKING:
+    from unspeck.pipelines._files.findings import Findings
 
 DAMAGED_INPUT = 3
 """The exit status of a run that finished, but whose input was cut short or corrupt."""
@@ -37,15 +42,30 @@ def stopping_cleanly(advice: str = "nothing was written") -> Iterator[None]:
         received.append(signal.Signals(number))
         raise KeyboardInterrupt
 
-    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    caught = [number for number in known if signal.getsignal(number) is signal.SIG_DFL]  # heeds nohup
-    for number in caught:
-        signal.signal(number, interrupt)
+    earlier = {number: signal.signal(number, interrupt) for number in heeded_signals()}
     try:
         yield
     except KeyboardInterrupt:
         say(f"unspeck: interrupted; {advice}")
         raise typer.Exit(128 + received[-1]) from None
     finally:
-        for number in caught:
-            signal.signal(number, signal.SIG_DFL)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def conclude(findings: "Findings", summary: str | None) -> None:
+    """Prints the warnings and then the summary, and exits with DAMAGED_INPUT if that applies."""
+    for message in findings.warnings + findings.faults:
+        warn(message)
+    if summary:
+        say(summary)
+    if findings.faults:
+        raise typer.Exit(DAMAGED_INPUT)
+
+
+def frame_count(frames: int) -> str:
+    return "1 frame" if frames == 1 else f"{frames} frames"
+
+
+def output_label(output: str) -> str:
+    return "standard output" if output == "-" else output

@@ -6,8 +6,7 @@ import typer
 
 from unspeck.cli import _file_options as file_options
 from unspeck.cli import _options as options
-from unspeck.cli._console import say, warn
-from unspeck.cli._long_runs import DAMAGED_INPUT, progress_bar, stopping_cleanly
+from unspeck.cli._long_runs import conclude, frame_count, output_label, progress_bar, stopping_cleanly
 
 _KINDS = (
     "spn, rvin, mixed, hot-pixels, lines, bands, blotches or scratches, and the share of pixels to damage. "
@@ -38,10 +37,5 @@ def noise(
         job, findings = Damaging(parse_noise(noise, seed), selection, Encoding(codec, crf), overwrite), Findings()
         with progress_bar("frames") as progress:
             shares = damage_file(source, output, job, findings, progress)
-    for message in findings.warnings + findings.faults:
-        warn(message)
-    frames = "1 frame" if len(shares) == 1 else f"{len(shares)} frames"
-    place = "standard output" if output == "-" else output
-    say(f"{place}: {frames}, {sum(shares) / len(shares):.2%} of samples damaged")
-    if findings.faults:
-        raise typer.Exit(DAMAGED_INPUT)
+    damaged = sum(shares) / len(shares)
+    conclude(findings, f"{output_label(output)}: {frame_count(len(shares))}, {damaged:.2%} of samples damaged")

@@ -13,7 +13,7 @@ Seed = Annotated[int, typer.Option(min=0, help="Seed of the test damage.")]
 Metrics = Annotated[
     str | None, typer.Option(metavar="NAMES", help="More metrics for the stats, such as ssim,mae; they need a truth.")
 ]
-View = Annotated[
-    Literal["clean", "split", "mask", "diff"], typer.Option(help="Output the result, or a picture of what changed.")
-]
+ViewName = Literal["clean", "split", "mask", "diff"]  # as in pipelines/_views.py, which would load numpy
+VIEW_HELP = "Output the result, or a picture of what changed."
+View = Annotated[ViewName, typer.Option(help=VIEW_HELP)]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an output that exists.")]

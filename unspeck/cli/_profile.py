@@ -34,6 +34,8 @@ def profile(
     overwrite: _options.Overwrite = False,
 ) -> None:
     """Will it hold my frame rate here, and where does the time go? Exits with 1 if a chain misses the target."""
+    if html and trace and html.resolve() == trace.resolve():
+        raise UsageError("--html and --trace are the same file")
     with _live.live_command() as stop:
         from unspeck.pipelines._atomic import atomic_output, check_distinct, check_output
         from unspeck.service._addresses import label

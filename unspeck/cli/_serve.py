@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -37,10 +37,7 @@ def serve(
     noise: _options.Noise = None,
     seed: Annotated[int | None, typer.Option(help="Seed of the test damage.", show_default="0")] = None,
     metrics: _options.Metrics = None,
-    view: Annotated[
-        Literal["clean", "split", "mask", "diff"] | None,
-        typer.Option(help="Output the result, or a picture of what changed."),
-    ] = None,
+    view: Annotated[_options.ViewName | None, typer.Option(help=_options.VIEW_HELP)] = None,
     target_fps: _live.TargetFps = None,
     deadline_ms: _live.DeadlineMs = None,
     threads: _options.Threads = None,
