@@ -114,7 +114,7 @@ def main() -> None:
     parser.add_argument("clips", type=Path, nargs="*")
     parser.add_argument("--first-frame", type=int, default=0, help="leave out the start of each clip")
     parser.add_argument("--out", type=Path, required=True, help="its checkpoint lies beside it, as .pt")
-    parser.add_argument("--steps", type=int, default=80_000)
+    parser.add_argument("--steps", type=int, default=72_000)
     parser.add_argument("--examples", type=int, default=4000, help="clips and stills to damage")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
@@ -129,7 +129,7 @@ def main() -> None:
     network = Restorer().to(memory_format=torch.channels_last)
     inner = [weight for weight in network.parameters() if weight.ndim == 4 and weight is not network.last.weight]
     others = [weight for weight in network.parameters() if all(weight is not other for other in inner)]
-    optimisers = {0.008: Muon(inner, 0), 0.0008: torch.optim.Adam(others, betas=(0.9, 0.99))}
+    optimisers = {0.005: Muon(inner, 0), 0.0005: torch.optim.Adam(others, betas=(0.9, 0.99))}
     checkpoint, done = arguments.out.with_suffix(".pt"), 0
     if checkpoint.exists():
         done, *states = torch.load(checkpoint)
@@ -141,9 +141,9 @@ def main() -> None:
         planes, facts = batch_of(examples, chances, np.random.default_rng([arguments.seed, step]))
         error, before = errors(network, planes, facts)
         # Relative to the given repair, so that a decibel counts the same in every picture.
-        floor = 4 * planes[:, 1].mean((1, 2)) + 0.3
+        floor = 8 * planes[:, 1].mean((1, 2)) + 0.3
         network.zero_grad()
-        ((error + floor) / (before + floor) * (before + floor).pow(0.15)).mean().backward()
+        ((error + floor) / (before + floor) * (before + floor).pow(0.2)).mean().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1)
         for rate, optimiser in optimisers.items():
             optimiser.param_groups[0]["lr"] = rate * min(step / 200, 1.005 - step / arguments.steps)

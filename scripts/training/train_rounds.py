@@ -27,7 +27,7 @@ from unspeck.filters._picture import Picture
 
 ROUNDS = {
     "random-past": 3, "random-channel": 3, "random-alone": 7, "random-brisk": 2, "random-hurried": 1,
-    "smeared-past": 4, "smeared-alone": 5, "smeared-brisk": 2, "smeared-hurried": 1,
+    "smeared-past": 6, "smeared-alone": 5, "smeared-brisk": 2, "smeared-hurried": 1,
 }  # fmt: skip
 PATCH, BATCH = 36, 12
 Example = tuple[np.ndarray, float]

@@ -41,7 +41,9 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def in_bands(kernel: Callable[..., Any], rows: int, *arguments: Any, least: int = _LEAST_ROWS) -> list[Any]:
     """Call `kernel(top, bottom, *arguments)` over bands of at least `least` rows, and return the results in order."""
-    count = max(1, min(_threads.get(), rows // least))
+    count = min(_threads.get(), rows // least)
+    if count <= 1:
+        return [kernel(0, rows, *arguments)]
     first, *others = itertools.pairwise(rows * band // count for band in range(count + 1))
     futures = [_pool(os.getpid()).submit(kernel, *band, *arguments) for band in others]
     results = [kernel(*first, *arguments)]

@@ -26,6 +26,10 @@ _SPARE_BLOCKS = 96
 class _Block(bytearray):
     """The memory under a canvas."""
 
+    @functools.cached_property
+    def aligned_start(self) -> int:
+        return -np.frombuffer(self, np.uint8).ctypes.data % _CACHE_LINE
+
 
 # Fresh pages cost more than most filters do, so memory is reused. A deque's single operations are atomic, which
 # spares a lock that a finaliser could deadlock on.
@@ -55,8 +59,7 @@ def blank(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
     stride = (lines | 1) * _CACHE_LINE  # an odd number of lines keeps a column out of a single cache set
     rows = height + 2 * MARGIN
     block = _take(rows * stride + _CACHE_LINE)
-    offset = -np.frombuffer(block, np.uint8).ctypes.data % _CACHE_LINE
-    whole: Any = np.ndarray((rows, stride // itemsize), dtype, block, offset)
+    whole: Any = np.ndarray((rows, stride // itemsize), dtype, block, block.aligned_start)
     weakref.finalize(whole, _spare.append, block).atexit = False
     left = _CACHE_LINE // itemsize
     return whole[MARGIN : MARGIN + height, left : left + width]
@@ -93,7 +96,10 @@ def copy(plane: Plane) -> Plane:
 
 
 def is_canvas(plane: Plane) -> bool:
-    return isinstance(getattr(plane.base, "base", None), _Block)
+    whole = plane.base
+    if not isinstance(whole, np.ndarray) or not isinstance(whole.base, _Block):
+        return False
+    return plane.strides == whole.strides and len(plane) == len(whole) - 2 * MARGIN  # not a slice of one
 
 
 def mirror(canvas: Plane) -> Plane:

@@ -21,15 +21,21 @@ def _build(recipes: Sequence[Recipe]) -> list[Stage]:
 
 def _run_stages(stages: Sequence[Stage], pictures: list[Picture], *, flush: bool) -> list[Picture]:
     """Pass pictures on mirrored canvases through stages. With `flush`, the stream ends here."""
-    given = pictures
+    given, mirrored = pictures, stages[0].needs_canvases
     for stage in stages:
-        ready = {id(plane) for picture in given for plane in picture.planes + (picture.masks or ())}
-        given = [_on_canvases(picture, ready) for picture in pictures]
+        ready = (
+            {id(plane) for picture in given for plane in picture.planes + (picture.masks or ())} if mirrored else set()
+        )
+        given = [_on_canvases(picture, ready) for picture in pictures] if stage.needs_canvases else pictures
         pictures = [result for picture in given for result in stage.push(picture)] + (stage.flush() if flush else [])
+        mirrored = stage.needs_canvases
     return pictures
 
 
 def _on_canvases(picture: Picture, ready: set[int]) -> Picture:
+    if all(id(plane) in ready or _canvas.is_empty_mask(plane) for plane in picture.planes + (picture.masks or ())):
+        return picture
+
     def adopt(plane: Plane) -> Plane:
         if id(plane) in ready or _canvas.is_empty_mask(plane):
             return plane
@@ -59,8 +65,8 @@ class Chain:
         self.economy = 0
         """From 0, full quality, to `cheaper_modes`. It may change between pictures."""
 
-    def push(self, picture: Picture) -> list[Picture]:
-        """Filter a copy of `picture`: the caller may reuse its memory at once."""
+    def push(self, picture: Picture, *, lasting: bool = False) -> list[Picture]:
+        """Filter a copy of `picture`, so that the caller may reuse its memory, unless it says that the planes last."""
         fields = split_fields(picture)
         finished = []
         if (layout := (picture.geometry, picture.limited, len(fields))) != self._format:
@@ -68,6 +74,8 @@ class Chain:
             self._format = layout
             recipes = [self._recipes] if len(fields) == 1 else [for_field(self._recipes, picture, n) for n in (0, 1)]
             self._fields = [_build(field) for field in recipes]
+        if lasting and not self._fields[0][0].needs_canvases:
+            return finished + self._run([[field] for field in fields], flush=False)
         copies = [[replace(field, planes=tuple(map(_canvas.copy, field.planes)), diagnosis=None)] for field in fields]
         return finished + self._run(copies, flush=False)
 

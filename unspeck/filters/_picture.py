@@ -3,12 +3,17 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 Plane = NDArray[Any]
 """Two dimensions. Samples are uint8 or uint16; a mask is uint8, 255 where flagged and 0 elsewhere."""
 
 Model = Literal["gray", "yuv", "rgb"]
+
+
+class Packed(np.ndarray):
+    """The planes of one picture, back to back. No stage keeps them, so they can be handed on without a copy."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,14 @@ class Picture:
             and self.diagnosis.density > above
             and not set(kinds).isdisjoint(self.diagnosis.kinds)
         )
+
+    def blank_planes(self) -> tuple[Plane, ...]:
+        """New planes like these, back to back in a `Packed` buffer."""
+        buffer, planes, start = Packed(self.samples, self.planes[0].dtype), [], 0
+        for plane in self.planes:
+            planes.append(np.ndarray(plane.shape, plane.dtype, buffer, start))
+            start += plane.nbytes
+        return tuple(planes)
 
     def scale(self, index: int) -> Scale:
         return Scale(self.bits, self.limited and (index == 0 or self.model == "rgb"))

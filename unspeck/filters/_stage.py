@@ -41,6 +41,9 @@ class Stage:
     cheaper_modes: ClassVar[int] = 0
     """The highest `economy` that it heeds."""
 
+    needs_canvases: ClassVar[bool] = True
+    """If false, it may be handed the caller's own planes, when those will not change."""
+
     economy = 0
     """Set by the chain: 0 is full quality, and each step up saves time."""
 
@@ -94,7 +97,12 @@ class Detector(Stage):
         masks = self.detect_all(picture)
         if self.finds:
             flagged = sum(np.count_nonzero(mask) for mask in masks if not is_empty_mask(mask))
-            picture = picture.diagnosed(Diagnosis((self.finds,) if flagged else (), flagged / picture.samples))
+            if flagged or picture.diagnosis is None:
+                picture = picture.diagnosed(
+                    Diagnosis((self.finds,) if flagged else (), float(flagged / picture.samples))
+                )
+        if picture.masks and all(map(is_empty_mask, masks)):
+            return [picture]
         return [replace(picture, masks=tuple(map(_union, masks, picture.masks)) if picture.masks else masks)]
 
 

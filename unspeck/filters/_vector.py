@@ -260,6 +260,17 @@ def store(emit: _Emitter, plane: Any, y: Any, x: Any, value: Any) -> Any:
     return emit.context.get_dummy_value()
 
 
+@_primitive(lambda plane, y, x: types.none)
+def prefetch(emit: _Emitter, plane: Any, y: Any, x: Any) -> Any:
+    """`prefetch(plane, y, x)`: ask for a cache line, at any address. The CPU foresees walks along rows, not blocks."""
+    address = emit.address(plane, y, x, ir.IntType(8))
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+    emit.ir.call(
+        cgutils.get_or_insert_function(emit.ir.module, kind, "llvm.prefetch.p0"), [address, _I32(0), _I32(3), _I32(1)]
+    )
+    return emit.context.get_dummy_value()
+
+
 @_primitive(lambda value, like: like)
 def splat(emit: _Emitter, value: Any, like: Any) -> Any:
     """`splat(value, like)`: a vector of the same type as `like`, with `value` in every lane."""

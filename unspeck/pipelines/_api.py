@@ -40,7 +40,8 @@ def denoise_stream(
 ) -> Iterator[AnyFrame]:
     """Lazily repair a video: arrays or `av.VideoFrame`s in, the same kind out, one for one.
 
-    PyAV frames are filtered on their own planes, and keep their format, timing and colour tags.
+    PyAV frames are filtered on their own planes, and keep their format, timing and colour tags. As in FFmpeg,
+    a frame is not to be written to once it has been handed over; an array may be reused at once.
 
     >>> frames = [np.full((8, 8), level, np.uint8) for level in (50, 51, 52)]
     >>> len(list(denoise_stream(frames, "tmedian")))

@@ -4,6 +4,8 @@ import collections
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
+import av
+
 from unspeck.filters._chain import Chain
 from unspeck.filters._picture import Picture
 from unspeck.filters._syntax import parse
@@ -46,7 +48,8 @@ class Runner:
             start = frame.charge("noise", start)
         frame.before = frame.picture
         self._held.append((frame, start))
-        return self._finish(self.chain.push(frame.picture), start)
+        # FFmpeg counts references, so it does not reuse a frame's memory while we hold its planes.
+        return self._finish(self.chain.push(frame.picture, lasting=isinstance(frame.origin, av.VideoFrame)), start)
 
     def flush(self) -> list[Frame]:
         start = time.monotonic()

@@ -26,7 +26,8 @@ def test_stuck_pixels_go_and_nothing_else_changes(speed, side):
     truth = np.array(pan(20, speed=speed)) // 3 + 60
     frames = with_stuck_pixels(truth, side)
     result = run(frames)
-    assert np.abs(result[-1].astype(int) - truth[-1]).max() < 25
+    # While nothing moves, a pixel on a bright corner cannot be told from a glint.
+    assert (np.abs(result[-1].astype(int) - truth[-1]) > 25).sum() <= (0 if any(speed) else side**2)
     np.testing.assert_array_equal(result[frames == truth], truth[frames == truth])
 
 

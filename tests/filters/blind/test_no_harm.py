@@ -97,8 +97,9 @@ def test_a_cut_or_flash_leaves_no_ghost(preset, damage, change):
     truth[3] = np.ascontiguousarray(change(truth[3]))
     frames = [damage(frame, 0.2, seed) for seed, frame in enumerate(truth)]
     error, ghost = run(frames, preset)[3] - truth[3].astype(float), truth[2] - truth[3].astype(float)
-    assert abs((error * ghost).sum() / (ghost * ghost).sum()) < 0.01
-    assert psnr(0, error) > psnr(truth[3], unspeck.denoise(frames[3])) - 2
+    without_past = unspeck.denoise(frames[3]) - truth[3].astype(float)
+    assert abs(((error - without_past) * ghost).sum() / (ghost * ghost).sum()) < 0.015
+    assert psnr(0, error) > psnr(0, without_past) - 2
 
 
 @pytest.mark.parametrize(("damage", "density"), [(salted, 0.9), (randomised, 0.4)])

@@ -101,10 +101,10 @@ def test_film_removes_dirt_and_scratches_from_every_frame():
     for n, frame in enumerate(frames):
         for centre in rng.integers(20, 220, (3, 2)).tolist():
             cv2.circle(frame, centre, int(rng.integers(3, 8)), int(rng.choice((5, 250))), -1, cv2.LINE_AA)
-        cv2.line(frame, (250, 30 * n + 10), (300, 30 * n + 40), 5, 1, cv2.LINE_AA)
+        cv2.line(frame, (250, 30 * n + 10), (300, (200, 20, 150)[n % 3]), 5, 1, cv2.LINE_AA)
         frame[:, 235 + n % 2] = cv2.add(frame[:, 235 + n % 2], 40).ravel()
     for clean, damaged, result in zip(truth, frames, run(frames, "film"), strict=True):
-        assert psnr(clean, result) > psnr(clean, damaged) + 7
+        assert psnr(clean, result) > psnr(clean, damaged) + 10
     assert psnr(truth, run(frames, "film=blotch=2")) < psnr(truth, frames) + 4
 
 

@@ -1,3 +1,4 @@
+import av
 import cv2
 import numpy as np
 import pytest
@@ -51,3 +52,19 @@ def test_compensation_keeps_the_detail_of_a_pan():
     frames = [salted(frame, 0.02, seed) for seed, frame in enumerate(truth)]
     spatial = [cv2.medianBlur(frame, 3) for frame in frames]
     assert psnr(truth, run(frames, "mc-median")) > max(psnr(truth, run(frames, "tmedian")), psnr(truth, spatial)) + 3
+
+
+@pytest.mark.parametrize("chain", ["tmedian", "tmedian=radius=2,iric"])
+@pytest.mark.parametrize("shape", [(128, 128), (131, 257), (20, 300)])
+def test_av_frames_read_in_place_give_the_same_result(chain, shape):
+    frames = [salted(photo(*shape), 0.1, seed) for seed in range(4)] + [255 - photo(*shape)]
+    results = unspeck.denoise_stream([av.VideoFrame.from_ndarray(frame, format="gray") for frame in frames], chain)
+    np.testing.assert_array_equal([frame.to_ndarray() for frame in results], run(frames, chain))
+
+
+def test_yuv_frames_handed_on_in_place_hold_every_plane():
+    packed = np.random.default_rng(0).integers(100, 103, (5, 384, 258), np.uint8)
+    frames = [av.VideoFrame.from_ndarray(samples, format="yuv420p") for samples in packed]
+    results = list(unspeck.denoise_stream(frames, "tmedian"))
+    for n in (1, 2, 3):
+        np.testing.assert_array_equal(results[n].to_ndarray(), np.median(packed[n - 1 : n + 2], axis=0))

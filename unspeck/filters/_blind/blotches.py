@@ -60,7 +60,7 @@ def _unlike_the_moving_things(patches: Plane) -> Plane:
     untraced = moves == 0
     sizes, contrasts = area / area[untraced, None], contrast / contrast[untraced, None]
     alike = (sizes > 0.5) & (sizes < 2.5) & (contrasts > 0.6)
-    return patches[untraced][(alike & ~untraced).sum(axis=1) <= 0.7 * (alike & untraced).sum(axis=1)]
+    return patches[untraced][(alike & ~untraced).sum(axis=1) <= 1 + 0.5 * (alike & untraced).sum(axis=1)]
 
 
 @kernel
@@ -81,7 +81,7 @@ def _mark(top: int, bottom: int, plane: Plane, a: Plane, b: Plane, least: int, m
 
 @inline
 def _at(plane: Plane, y: int, x: int) -> int:
-    return np.int64(sample(plane, y, x))
+    return np.int64(sample(plane, y, x))  # type: ignore[return-value]
 
 
 @step

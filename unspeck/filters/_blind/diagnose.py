@@ -1,7 +1,7 @@
 """Decides, for one plane, whether it carries impulse noise, of which kind, where and how dense."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -18,6 +18,7 @@ DARK = 44
 
 _LEAST_RATE = 0.0012  # of spikes over the picture; sparser damage is repaired spot by spot
 _BURST_RATE = 0.008  # of spikes in a tile that is damaged on its own evidence
+_LONGEST_CARRIED = 7
 _NEIGHBOURS = np.array([(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx])
 _SHIFTS = np.array([(dy, dx) for dy in range(-6, 7) for dx in range(-6, 7)])
 
@@ -30,6 +31,9 @@ class Finding:
     levels: tuple[int, ...] = ()
     tiles: Plane | None = None
     """True for each damaged tile."""
+    symptoms: tuple[float, ...] = ()
+    age: int = 0
+    """For how many frames it has been carried over."""
 
     @property
     def overall_density(self) -> float:
@@ -54,6 +58,8 @@ def diagnose(
     """`earlier8` is the previous input and `last` its finding. `peaks` are the values that full white may have."""
     threshold = round(min(110, SPIKE / math.sqrt(strength)))
     counts = survey(plane8, threshold)
+    if _still_holds(last, plane, counts):
+        return replace(last, age=last.age + 1)
     if np.count_nonzero(counts.far_jumps) > 0.8 * counts.far_jumps.size and _is_static(plane8):
         return Finding("lost-signal", 1.0)
     tiles = _damaged_tiles(counts, strength * (2 if last.kind != "none" else 1))
@@ -67,7 +73,26 @@ def diagnose(
     rate = counts.spikes[witnesses].sum() / counts.judged[witnesses].sum()
     if rate < 0.03 and _belongs_to_scene(spikes, bool(_levels(spikes, crowded)) or rate > 0.015, earlier8, last):
         return Finding()
-    return _steadied(_classify(plane, peaks, counts, tiles, witnesses, spikes, threshold, last), last)
+    finding = _steadied(_classify(plane, peaks, counts, tiles, witnesses, spikes, threshold, last), last)
+    return (
+        replace(finding, symptoms=_symptoms(plane, counts, finding.levels))
+        if finding.tiles is not None and tiles.all()
+        else finding
+    )
+
+
+def _symptoms(plane: Plane, counts: Survey, levels: tuple[int, ...]) -> tuple[float, ...]:
+    """A few totals, one of which moves if the kind, the levels or the density do."""
+    at_levels = (float(level_shares(plane, level).sum()) for level in levels)
+    return float(counts.spikes.sum()), float(counts.mild_spikes.sum()), *at_levels
+
+
+def _still_holds(last: Finding, plane: Plane, counts: Survey) -> bool:
+    """Noise all over the picture seldom changes, and checking that it has not is much cheaper than a diagnosis."""
+    if not last.symptoms or last.age >= _LONGEST_CARRIED:
+        return False
+    pairs = zip(last.symptoms, _symptoms(plane, counts, last.levels), strict=True)
+    return all(abs(now - then) <= 0.06 * then for then, now in pairs)
 
 
 def _classify(
@@ -174,7 +199,7 @@ def _with_densities(
     plane: Plane, tiles: Plane, levels: tuple[int, ...], peaks: tuple[int, ...]
 ) -> tuple[tuple[int, ...], float]:
     """Add the opposite of a lone level, which makes no spikes on a picture that is near it, and measure both."""
-    partners = {}
+    partners: dict[int, int] = {}
     for peak in peaks:
         step = (peak + 1) // 256
         for low, high in ((0, peak), (16 * step, 235 * step), (16 * step, 240 * step)):

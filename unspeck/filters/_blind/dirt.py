@@ -80,7 +80,8 @@ class Dirt(WindowStage):
 
     def _same_scene(self, current: Picture, others: dict[int, Picture], bits: int) -> dict[int, Plane]:
         """The main plane of the nearest two frames of this scene, aligned, by their distance in frames."""
-        lead, found = detail_index(current), {}
+        lead = detail_index(current)
+        found: dict[int, Plane] = {}
         plane = current.planes[lead]
         own = thumbnail((plane,), bits)
         for away in (-1, 1, 2, -2):
@@ -95,7 +96,7 @@ class Dirt(WindowStage):
 
 def _without_flicker(other: Plane, plane: Plane, peak: int) -> Plane:
     """`other` at the local brightness of `plane`: a film's exposure varies from frame to frame, and across a frame."""
-    gaps = np.empty([-(-side // _FLICKER_CELL) for side in plane.shape], np.float32)
+    gaps: Plane = np.empty([-(-side // _FLICKER_CELL) for side in plane.shape], np.float32)
     _mean_gaps(plane, other, gaps)
     gaps = cv2.medianBlur(gaps, 5)
     if np.abs(gaps).max() < (peak + 1) / 128:
@@ -128,4 +129,6 @@ def _shrunk(mask: Plane, plane: Plane) -> Plane:
     """The mask for a plane that may be subsampled."""
     if mask.shape == plane.shape:
         return mask
-    return _canvas.copy(cv2.compare(cv2.resize(mask, plane.shape[::-1], interpolation=cv2.INTER_AREA), 127, cv2.CMP_GT))
+    return _canvas.copy(
+        cv2.threshold(cv2.resize(mask, plane.shape[::-1], interpolation=cv2.INTER_AREA), 127, 255, cv2.THRESH_BINARY)[1]
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from unspeck.filters._blind.impulses import STRENGTH_HELP
 from unspeck.filters._blind.lost_lines import lost_bands
 from unspeck.filters._blind.runs import FAINT_STEP, STARK_STEP, list_runs
-from unspeck.filters._canvas import empty_mask, mirror, zeros
+from unspeck.filters._canvas import empty_mask, is_empty_mask, mirror, zeros
 from unspeck.filters._gauge import as_8bit, used_bits
 from unspeck.filters._picture import Picture, Plane
 from unspeck.filters._stage import Detector, option
@@ -41,11 +41,16 @@ class FindDropouts(Detector):
         if picture.found("lost-signal"):
             return tuple(empty_mask(plane.shape) for plane in picture.planes)
         bits = used_bits(picture)
-        self._flagged = tuple(self._detect(as_8bit(plane, bits), index) for index, plane in enumerate(picture.planes))
+        masks: list[Plane] = []
+        for index, plane in enumerate(as_8bit(plane, bits) for plane in picture.planes):
+            hidden = picture.model == "yuv" and index > 0 and is_empty_mask(masks[0])  # a dropout always shows in luma
+            masks.append(empty_mask(plane.shape) if hidden else self._detect(plane, index))
+            self._earlier[index] = plane
+        self._flagged = tuple(masks)
         return self._flagged
 
     def _detect(self, plane: Plane, index: int) -> Plane:
-        earlier, self._earlier[index] = self._earlier[index], plane
+        earlier = self._earlier[index]
         faint, stark = (min(100, round(least / self.strength**0.5)) for least in (FAINT_STEP, STARK_STEP))
         was_alert = self._alert[index] > 0
         # In an outbreak the last frame's own dropouts must not vouch for this one's.

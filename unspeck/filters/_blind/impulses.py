@@ -1,5 +1,6 @@
 """The stage that diagnoses impulse noise and applies the repair that suits it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import cv2
@@ -44,7 +45,7 @@ class Impulses(Stage):
 
     def __post_init__(self) -> None:
         self.findings: list[Finding] = []
-        self._last_input: list[Plane] = []
+        self._last_input: Sequence[Plane | None] = [None] * 3
         self._last_output: Picture | None = None
         self._aligner = Aligner()
 
@@ -67,7 +68,7 @@ class Impulses(Stage):
     def _diagnose(self, picture: Picture, bits: int) -> list[Finding]:
         planes8 = [as_8bit(plane, bits) for plane in picture.planes]
         peaks = ((1 << bits) - 1, picture.scale(0).peak)
-        history = zip(self._last_input or [None] * 3, self.findings or [Finding()] * 3, strict=True)
+        history = zip(self._last_input, self.findings or [Finding()] * 3, strict=False)
         self.findings = [
             diagnose(plane, plane8, peaks, earlier, last, self.strength)
             for plane, plane8, (earlier, last) in zip(picture.planes, planes8, history, strict=False)
@@ -83,19 +84,19 @@ class Impulses(Stage):
         if past:
             self._aligner.track(picture, past, bits)
         for index in sorted(damaged, key=lambda index: index != lead):
-            job = Job(planes[index], findings[index], picture.bits, bits)
+            finding, chroma = findings[index], picture.model == "yuv" and index > 0
+            plain = chroma and (finding.kind == "fixed" or finding.density < 0.3)
+            job = Job(planes[index], finding, picture.bits, bits, plain=plain)
             # Red and blue have green's detail at the very same moment, which no earlier frame can match.
-            by_channel = picture.model == "rgb" and job.finding.kind != "smeared" and self.economy == 0
+            by_channel = picture.model == "rgb" and finding.kind != "smeared" and self.economy == 0
             if by_channel and index != lead:
                 job = replace(job, guide=planes[lead], guide_kind="channel")
-            elif index != lead and picture.model == "yuv" and job.finding.kind != "fixed" and job.finding.density < 0.3:
-                job = replace(job, plain=True)
-            elif past:
+            elif past and (finding.kind == "fixed" or not plain):
                 job = replace(job, guide=self._aligner.move(past, index), guide_kind="past")
             elif by_channel:
                 other = self.repair(Job(planes[0], findings[0], picture.bits, bits)) if 0 in damaged else planes[0]
                 job = replace(job, guide=other, guide_kind="channel")
-            elif index != lead and job.finding.kind == "fixed" and self.economy == 0:
+            elif chroma and finding.kind == "fixed" and self.economy == 0:
                 luma = cv2.resize(planes[lead], job.plane.shape[::-1], interpolation=cv2.INTER_AREA)
                 job = replace(job, guide=_canvas.copy(luma), guide_kind="channel")
             planes[index] = self.repair(job)
@@ -112,7 +113,7 @@ class Impulses(Stage):
                 job.guide,
                 used_bits=job.used_bits,
                 density=finding.density,
-                sweeps=_sweeps(finding.density, job.guide_kind, self.economy),
+                sweeps=_sweeps(job, self.economy),
                 # A sample so near its fill is more likely the picture's own, above all where impulses are rare.
                 keep_within=(1.5 + 8 * (1 - finding.density) ** 30) / self.strength,
             )
@@ -129,11 +130,11 @@ def model_name(job: Job, economy: int = 0) -> str:
     return f"{family}-{(job.guide_kind, 'brisk', 'hurried')[max(economy, job.plain)]}"
 
 
-def _sweeps(density: float, guide_kind: str, economy: int) -> int:
+def _sweeps(job: Job, economy: int) -> int:
     if economy:
         return 2 if economy == 1 else 0
-    needed = 2 if density < 0.6 else 3
-    return needed if guide_kind == "past" else 3 * needed  # with a past, each frame builds on the last
+    needed = (2 if job.finding.density < 0.6 else 3) - job.plain
+    return needed if job.guide_kind == "past" else 3 * needed  # with a past, each frame builds on the last
 
 
 def _summary(picture: Picture, findings: list[Finding], damaged: list[int]) -> Diagnosis:

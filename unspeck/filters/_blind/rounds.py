@@ -18,11 +18,34 @@ import numpy as np
 
 from unspeck.filters._bands import in_bands
 from unspeck.filters._blind.first_guess import CERTAIN
-from unspeck.filters._blind.tiles import HALO_COLUMNS, HALO_ROWS, Area, area_of, copy_tile, extend, scratch
+from unspeck.filters._blind.tiles import (
+    HALO_COLUMNS,
+    HALO_ROWS,
+    ROWS_AHEAD,
+    SPARE_ROWS,
+    Area,
+    area_of,
+    copy_tile,
+    extend,
+    scratch,
+)
 from unspeck.filters._canvas import blank_like, mirror
 from unspeck.filters._jit import inline, kernel, step
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import BLOCK, LANES, Vec, cast, load, load_block, scaled, splat, store, where, widen
+from unspeck.filters._vector import (
+    BLOCK,
+    LANES,
+    Vec,
+    cast,
+    load,
+    load_block,
+    prefetch,
+    scaled,
+    splat,
+    store,
+    where,
+    widen,
+)
 
 MIX, LEVEL, DOUBT, STENCIL = 0, 6, 11, 19
 """Where each part starts among a round's weights. A gate has a bias, a weight for the density, and one for each clue."""
@@ -43,10 +66,11 @@ class Evidence(NamedTuple):
 
 def run_rounds(evidence: Evidence, tiles: Plane, weights: Plane, shift: int, peak: int, least_change: float) -> Plane:
     """Repair the chosen tiles. `shift` is the bits beyond 8. Changes of `least_change` steps or less are undone."""
+    assert len(weights) * _SLIDE <= SPARE_ROWS
     out = blank_like(evidence.given)
 
     def run(first: int, last: int) -> None:
-        work = tuple(scratch(np.int16, len(weights) * _SLIDE) for _ in range(3))
+        work = scratch(np.int16, np.int16, np.int16)
         _run_tiles(first, last, evidence, tiles.ravel(), weights, shift, peak, round(16 * least_change), work, out)
 
     in_bands(run, tiles.size, least=2)
@@ -165,6 +189,8 @@ def _run_tiles(
         start = len(weights) * _SLIDE
         for y in range(rows):
             for x in range(0, columns, LANES):
+                for source in (plane, guide, guess):
+                    prefetch(source, top + y + ROWS_AHEAD, left + x + LANES // 2)
                 estimate = _sixteenths(load(guess, top + y, left + x), shift)
                 store(inputs, y, x, _sixteenths(load(plane, top + y, left + x), shift))
                 store(estimates, start + y, x, estimate)

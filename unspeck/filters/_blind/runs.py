@@ -43,7 +43,7 @@ def list_runs(plane: Plane, earlier: Plane | None, suspect: Plane, least_step: i
 
 @inline
 def _at(plane: Plane, y: int, x: int) -> int:
-    return np.int64(sample(plane, y, x))
+    return np.int64(sample(plane, y, x))  # type: ignore[return-value]
 
 
 @inline

@@ -16,6 +16,7 @@ from unspeck.filters._bands import in_bands
 from unspeck.filters._blind.tiles import (
     HALO_COLUMNS,
     HALO_ROWS,
+    ROWS_AHEAD,
     Area,
     area_of,
     copy_tile,
@@ -37,6 +38,8 @@ from unspeck.filters._vector import (
     lane_bits,
     load,
     load_block,
+    load_two_blocks,
+    prefetch,
     scaled,
     splat,
     store,
@@ -50,7 +53,7 @@ _MOST_DETAIL = 63  # in half steps of 8 bits; a cell's squares then fit in 16 bi
 _HALF = 1 << (_FRACTION_BITS - 1)
 _WHOLE_SHARE = 1 << 14
 _PLAIN = 7  # a guide with hardly any detail above this has nothing but grain to lend
-_DOUBT = 200  # the detail, squared and summed, at which a cell's regression counts as much as its tile's
+_DOUBT = 100  # the detail, squared and summed, at which a cell's regression counts as much as its tile's
 
 Stencil = tuple[np.int16, ...]
 
@@ -100,7 +103,7 @@ def smooth_fill(
     planes = (plane, mask, plane if guide is None else guide)
 
     def fill_tiles(first: int, last: int) -> None:
-        room = _Scratch(*map(scratch, (plane.dtype,) * 3 + (deep,) * 3 + (np.float32,)))
+        room = _Scratch(*scratch(*[plane.dtype] * 3, deep, deep, deep, np.float32))
         _fill_tiles(first, last, *planes, guide is not None, settings, room, out)
 
     rows, columns = grid_shape(plane)
@@ -114,7 +117,8 @@ def _stencil(density: float) -> Stencil:
     The biharmonic's are 0.4, 0.1 and 0.05. Sparse holes do better with a little more reach, and dense ones with more
     tension, which damps the overshoot between distant samples.
     """
-    near, diagonal = np.interp(density, (0.4, 0.9), (0.41, 0.36)), np.interp(density, (0.4, 0.9), (0.09, 0.1))
+    tension = min(1, max(0, 2 * density - 0.8))
+    near, diagonal = 0.41 - 0.05 * tension, 0.09 + 0.01 * tension
     return tuple(np.int16(round(weight * 65536)) for weight in (near, diagonal, near - diagonal - 0.25))
 
 
@@ -143,6 +147,8 @@ def _close_holes(plane: Plane, mask: Plane, area: Area, closed: Plane, spare: Pl
     known = np.uint64(0)
     for y in range(rows):
         for x in range(0, columns, LANES):
+            prefetch(plane, top + y + ROWS_AHEAD, left + x + LANES // 2)
+            prefetch(mask, top + y + ROWS_AHEAD, left + x + LANES // 2)
             here = load(mask, top + y, left + x) == 0
             store(spare, y, x, where(here, max(load(plane, top + y, left + x), 1), 0))
             known |= lane_bits(here)
@@ -190,7 +196,7 @@ def _regress(closed: Plane, guide: Plane, rows: int, columns: int, shift: int, s
     for cell in range(cells):
         for x in range(0, columns, LANES):
             product = power = splat(0, load(shares, 0, 0))
-            for y in range(cell * _CELL, min(rows, cell * _CELL + _CELL)):
+            for y in range(cell * _CELL, min(rows, cell * _CELL + _CELL), 2):
                 borrowed = _detail(guide, y, x, shift, shares)
                 product += borrowed * _detail(closed, y, x, shift, shares)
                 power += borrowed * borrowed
@@ -254,7 +260,7 @@ def _has_detail(guide: Plane, area: Area, shift: int, like: Plane) -> bool:
         lines += 1
         for x in range(left, left + columns, LANES):
             strong += total(abs(_detail(guide, y, x, shift, like)) > _PLAIN)
-    return strong > 0.01 * lines * columns
+    return strong > 0.025 * lines * columns
 
 
 @step
@@ -285,13 +291,12 @@ def _fill_area(
     for _ in range(settings.sweeps):
         _relax(mask, area, work, bending, settings.stencil)
     for y in range(HALO_ROWS, rows - HALO_ROWS):
-        for x in range(0, columns, LANES):
-            given = load(plane, top + y, left + x)
-            filled = cast(max(min((load(work, y, x) + _HALF) >> _FRACTION_BITS, settings.peak), 0), given)
-            store(closed, y, x, where(distance(filled, given) <= settings.keep_within, given, filled))
-    for y in range(HALO_ROWS, rows - HALO_ROWS):
-        for x in range(HALO_COLUMNS, columns - HALO_COLUMNS, BLOCK):
-            store(out, top + y, left + x, load_block(closed, y, x))
+        for first in range(HALO_COLUMNS, columns - HALO_COLUMNS, 2 * BLOCK):
+            x = min(first, columns - HALO_COLUMNS - 2 * BLOCK)
+            prefetch(out, top + y + ROWS_AHEAD, left + x)
+            given = load_two_blocks(plane, top + y, left + x)
+            filled = cast(max(min((load_two_blocks(work, y, x) + _HALF) >> _FRACTION_BITS, settings.peak), 0), given)
+            store(out, top + y, left + x, where(distance(filled, given) <= settings.keep_within, given, filled))
 
 
 @kernel

@@ -22,6 +22,7 @@ from unspeck.filters._vector import (
     lane_index,
     load,
     lowest_lane,
+    prefetch,
     sample,
     sort,
     total,
@@ -32,7 +33,8 @@ LEAST_CALM = 0.03
 """A tile with a smaller share of calm samples is crowded."""
 
 _CALM_RANGE = 44
-_SURVEYED_SAMPLES = 400_000
+_SURVEYED_SAMPLES = 250_000
+_COUNTED_SAMPLES = 100_000
 _EXAMPLES = 500
 
 
@@ -59,7 +61,7 @@ class Survey(NamedTuple):
 
 
 def _row_step(plane: Plane) -> int:
-    return min(5, 1 + plane.size // _SURVEYED_SAMPLES)
+    return min(8, 1 + plane.size // _SURVEYED_SAMPLES)
 
 
 def survey(plane: Plane, threshold: int) -> Survey:
@@ -67,14 +69,14 @@ def survey(plane: Plane, threshold: int) -> Survey:
     rows, columns = grid_shape(plane)
     counts = np.zeros((6, rows, columns), np.int64)
     examples = np.full((rows, columns, 3 + _EXAMPLES // (rows * columns), 2), -1, np.int64)
-    in_bands(_survey, rows, plane, _row_step(plane), threshold, counts, examples, least=8)
+    in_bands(_survey, rows, plane, _row_step(plane), threshold, counts, examples, least=4)
     return Survey._make([*counts, examples])
 
 
 def level_shares(plane: Plane, level: int) -> Plane:
     """The share of each tile's samples at `level`, not counting the inside of areas that really are at that level."""
     counts = np.zeros((2, *grid_shape(plane)), np.int64)
-    _count_level(plane, 4 * _row_step(plane) - 3, level, counts)
+    _count_level(plane, min(24, 1 + plane.size // _COUNTED_SAMPLES), level, counts)
     return counts[0] / np.maximum(counts[1], 1)
 
 
@@ -126,6 +128,8 @@ def _survey_calm(
     samples = judged = spikes = mild = kept = 0
     for y in rows:
         for x in range(left, right, LANES):
+            for ahead in range(-2, 3):
+                prefetch(plane, y + ahead, x + TILE_WIDTH + LANES // 2)
             own = load(plane, y, x)
             (near_low, near_high), (far_low, far_high) = ring_extremes(plane, y, x, 1), ring_extremes(plane, y, x, 2)
             low, high = min(near_low, far_low), max(near_high, far_high)

@@ -11,7 +11,7 @@ from unspeck.filters._blind.diagnose import DARK
 from unspeck.filters._blind.spikes import ring_extremes
 from unspeck.filters._jit import inline, kernel, step
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import LANES, excess, lane_bits, lane_index, load, lowest_lane, sample, where
+from unspeck.filters._vector import LANES, distance, excess, lane_bits, lane_index, load, lowest_lane, sample, where
 
 STARK = 1
 """It stands far out from all its neighbours, with no halo."""
@@ -178,6 +178,7 @@ def _search(
     found: Plane,
 ) -> int:
     count, reach = 0, max(size, 2)
+    stark, same = int(min(_STARK_HEIGHT * least_step, 250 * unit)), int(SAME_VALUE * unit)
     for y in range(top, bottom):
         room = count + _MOST_SPOTS_IN_A_ROW
         for x in range(0, plane.shape[1], LANES):
@@ -201,6 +202,8 @@ def _search(
                 max(load(plane, y + 1, x - 1), load(plane, y + 1, x + 1)),
             )
             hard = (drop >= height - (height >> 3)) | (excess(own, corners) >= height - (height >> 3))
+            if has_past:  # a faint spot counts only if it has stayed
+                hard &= (height > stark) | (distance(own, load(earlier, y, x)) <= same)
             lanes = lane_bits((height > least) & hard & (lane_index(own) < plane.shape[1] - x))
             while lanes and count < room:
                 u = x + lowest_lane(lanes)

@@ -15,7 +15,7 @@ from unspeck.filters._stage import Detector, option
 SIZE_HELP = "the widest spot to remove, in pixels; 0 removes none"
 
 _COMPANY = 4  # this many spots show that the sensor, not the scene, makes them
-_PATROL = 8  # frames
+_PATROL = 12  # frames
 _VOTE_LIFE = 100  # frames
 _CROSS_AND_FRINGE = np.array([(dy, dx) for dy in range(-2, 3) for dx in range(-3, 4) if abs(dy) + abs(dx) < 5])
 
@@ -45,18 +45,19 @@ class FindSpots(Detector):
         # Where any value may be an impulse, the stage that removed those has taken the spots with them.
         if picture.found("lost-signal") or picture.found("random", "mixed", "smeared", above=0.005):
             return tuple(empty_mask(plane.shape) for plane in picture.planes)
-        unit, places, crosses = fine_unit(picture), [], []
+        unit, crosses = fine_unit(picture), []
+        places: list[Plane] = []
         for index, (plane, learner) in enumerate(zip(picture.planes, self._learners, strict=False)):
             spots = np.empty((0, 3), np.int64)
-            if self.size and min(plane.shape) > 2 * self.size + 2:
+            hidden = picture.model == "yuv" and index > 0 and not len(places[0])  # a bad pixel always shows in luma
+            if self.size and min(plane.shape) > 2 * self.size + 2 and not hidden:
                 spots = shapes.list_spots(
                     plane, learner.earlier, self.size, unit, self.strength, faint=learner.is_curious
                 )
             places.append(learner.judge(plane, spots, unit))
-            if index == 0 or picture.model == "rgb":
+            if len(spots) and (index == 0 or picture.model == "rgb"):
                 crosses.append(spots[spots[:, 2] == shapes.CROSS, :2])
-        centres = np.concatenate(crosses)
-        if len(centres):  # a cross tints its surroundings in every channel
+        if crosses and len(centres := np.concatenate(crosses)):  # a cross tints its surroundings in every channel
             covered = np.clip(centres[:, None] + _CROSS_AND_FRINGE, 0, (picture.height - 1, picture.width - 1))
             pairs = zip(places, picture.planes, strict=True)
             places = [np.concatenate([own, on_plane(covered.reshape(-1, 2), picture, plane)]) for own, plane in pairs]
@@ -81,8 +82,8 @@ class _Learner:
         """The (y, x) of the samples to repair in the next frame of the stream."""
         earlier, self.earlier = self.earlier, plane
         self._frame += 1
-        if not len(spots) and not len(self._known):
-            return spots[:, :2]
+        if not len(self._known) and not (spots[:, 2] & (shapes.LONE | shapes.SCENE_CHANGED | shapes.ON_DARK)).any():
+            return spots[:0, :2]
         # A pixel that follows the scene again is not stuck, whatever it once seemed.
         stuck = np.abs(plane[self._known[:, 0], self._known[:, 1]] - self._known[:, 2]) <= 2 * shapes.SAME_VALUE * unit
         self._known = self._known[stuck]
@@ -127,4 +128,4 @@ def _scene_moves(plane: Plane, earlier: Plane, unit: float) -> bool:
     stride = 1 + min(plane.shape) // 200
     changed = np.abs(plane[::stride, ::stride].astype(np.int32) - earlier[::stride, ::stride]) > 20 * unit
     cells = [cell.any() for band in np.array_split(changed, 4) for cell in np.array_split(band, 4, axis=1)]
-    return sum(cells) >= 8
+    return cells.count(np.True_) >= 8

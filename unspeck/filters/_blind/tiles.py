@@ -4,6 +4,8 @@ A repair takes many passes, so each tile is worked on in scratch that stays in t
 passes' edge effects fade. The grid is fixed, so the result does not depend on how it is shared among threads.
 """
 
+import threading
+
 from numpy.typing import DTypeLike
 
 from unspeck.filters._canvas import blank
@@ -12,7 +14,10 @@ from unspeck.filters._picture import Plane
 from unspeck.filters._vector import BLOCK, LANES, lane_bits, load, load_block, reverse, store
 
 TILE_HEIGHT, TILE_WIDTH = 120, 240
-HALO_ROWS, HALO_COLUMNS = 6, 8
+HALO_ROWS, HALO_COLUMNS = 5, 8
+SPARE_ROWS = 24
+ROWS_AHEAD = 8
+"""How far down to prefetch: the rows of a tile are too short for the CPU to foresee."""
 _WIDEST_VECTOR = 64
 
 Area = tuple[int, int, int, int]
@@ -23,9 +28,20 @@ def grid_shape(plane: Plane) -> tuple[int, int]:
     return -(-plane.shape[0] // TILE_HEIGHT), -(-plane.shape[1] // TILE_WIDTH)
 
 
-def scratch(dtype: DTypeLike, extra_rows: int = 0) -> Plane:
-    """Room for a tile and its halo."""
-    return blank((TILE_HEIGHT + 2 * HALO_ROWS + extra_rows, TILE_WIDTH + 2 * HALO_COLUMNS), dtype)
+class _Workbench(threading.local):
+    def __init__(self) -> None:
+        self.sets: dict[tuple[DTypeLike, ...], tuple[Plane, ...]] = {}
+
+
+_workbench = _Workbench()
+
+
+def scratch(*dtypes: DTypeLike) -> tuple[Plane, ...]:
+    """This thread's canvases of these types, each with room for a tile, its halo and SPARE_ROWS."""
+    if dtypes not in _workbench.sets:
+        shape = (TILE_HEIGHT + 2 * HALO_ROWS + SPARE_ROWS, TILE_WIDTH + 2 * HALO_COLUMNS)
+        _workbench.sets[dtypes] = tuple(blank(shape, dtype) for dtype in dtypes)
+    return _workbench.sets[dtypes]
 
 
 @inline

@@ -6,6 +6,9 @@ from unspeck.filters._jit import kernel
 from unspeck.filters._picture import Plane
 from unspeck.filters._vector import LANES, lane_index, sort, total, where, window3
 
+ROOMY = 128
+"""A plane with both sides this long needs no margin for its thumbnail."""
+
 _ROWS, _COLUMNS = 9, 12
 _LINES, _LENGTH = 3, 64  # what is sampled of each cell
 _LEAST_CUT = 4.0
@@ -14,7 +17,7 @@ _SHARE_OF_CONTRAST = 0.6
 
 
 def thumbnail(planes: tuple[Plane, ...], bits: int) -> Plane:
-    """For each canvas, the mean 3×3 median in each cell of a coarse grid, in 8-bit steps."""
+    """For each plane, the mean 3×3 median in each cell of a coarse grid, in 8-bit steps."""
     cells = np.empty((len(planes), _ROWS * _COLUMNS))
     for plane, means in zip(planes, cells, strict=True):
         _sample_cells(plane, 1 << (bits - 8), means)
@@ -27,7 +30,12 @@ def _sample_cells(plane: Plane, unit: int, means: Plane) -> None:
     length = max(1, min(_LENGTH, width // _COLUMNS))
     for cell in range(len(means)):
         row, column = divmod(cell, _COLUMNS)
-        left, summed = width * column // _COLUMNS, 0
+        left, summed = (
+            max(1, min(width * column // _COLUMNS, width - _LENGTH - 1))
+            if width >= ROOMY
+            else width * column // _COLUMNS,
+            0,
+        )
         for line in range(_LINES):
             y = height * (2 * (row * _LINES + line) + 1) // (2 * _ROWS * _LINES)
             for x in range(0, length, LANES):

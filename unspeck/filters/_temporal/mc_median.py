@@ -18,6 +18,7 @@ class CompensatedMedian(TemporalMedian):
     """
 
     suits = "sparse damage and blotches, with a moving camera"
+    needs_canvases = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

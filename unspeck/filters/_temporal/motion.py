@@ -13,7 +13,18 @@ from unspeck.filters._bands import in_bands
 from unspeck.filters._canvas import MARGIN, blank_like, mirror
 from unspeck.filters._jit import inline, kernel
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import BLOCK, Vec, distance, load_two_blocks, scaled, store, total, widen, widen_signed
+from unspeck.filters._vector import (
+    BLOCK,
+    Vec,
+    distance,
+    load_two_blocks,
+    prefetch,
+    scaled,
+    store,
+    total,
+    widen,
+    widen_signed,
+)
 
 Field = np.ndarray
 """For each 32×32 block, the (dy, dx) from it to its match in the reference, as float32."""
@@ -21,7 +32,9 @@ Field = np.ndarray
 _SIDE = 2 * BLOCK
 _CAP = 31  # eight of these still fit in a byte
 _REACH = MARGIN - 3  # how far a block may leave the picture, with room for the interpolator's taps
+_UNIT_ROOD = ((-1, 0), (1, 0), (0, -1), (0, 1))
 _MOST_STEPS = 24
+_AHEAD = 128
 _SWITCH_COST = 24  # keeps flat or hidden blocks moving with their neighbours
 
 
@@ -76,40 +89,44 @@ def _fraction(before: int, best: int, after: int) -> float:
 def _search(first: int, last: int, current: Plane, reference: Plane, hint: Field, field: Field) -> None:
     height, width = current.shape
     rows, columns = hint.shape[:2]
-    starts = np.zeros((9, 2), np.int64)
+    starts, around = np.zeros((9, 2), np.int64), np.zeros(4, np.int64)
     for row in range(first, last):
         top = min(row * _SIDE, height - _SIDE)
-        dy, dx = round(hint[row, 0, 0]), round(hint[row, 0, 1])
+        dy, dx, best = math.floor(hint[row, 0, 0] + 0.5), math.floor(hint[row, 0, 1] + 0.5), 0
         for column in range(columns):
             left = min(column * _SIDE, width - _SIDE)
+            for y in range(top + column % 2, top + _SIDE, 2):
+                prefetch(current, y, left + _AHEAD)
+                prefetch(reference, y + dy, left + dx + _AHEAD)
             # The left neighbour's vector predicts this one, and sets the length of the rood's arms.
             arm = max(abs(dy), abs(dx)) if column else 2
             starts[1, 0], starts[2, 0], starts[3, 1], starts[4, 1] = -arm, arm, -arm, arm
             for n, (down, across) in enumerate(((0, 0), (-1, 0), (1, 0), (0, 1))):
                 r, c = max(0, min(row + down, rows - 1)), min(column + across, columns - 1)
                 starts[5 + n, 0], starts[5 + n, 1] = math.floor(hint[r, c, 0] + 0.5), math.floor(hint[r, c, 1] + 0.5)
-            best = _cost(current, reference, top, left, dy, dx)
-            for n in range(len(starts)):
+            usual, best = best, _cost(current, reference, top, left, dy, dx)
+            # A prediction that fits as well as it did next door needs no rood.
+            for n in range(0 if best > usual + 8 * _SWITCH_COST else 5, len(starts)):
                 y, x = starts[n, 0], starts[n, 1]
-                if abs(y - dy) + abs(x - dx) > 1 and (n == 0 or y != starts[n - 1, 0] or x != starts[n - 1, 1]):
+                if abs(y - dy) + abs(x - dx) > 1 and (
+                    n == 0 or abs(y - starts[n - 1, 0]) + abs(x - starts[n - 1, 1]) > 1
+                ):
                     cost = _cost(current, reference, top, left, y, x)
                     if cost + _SWITCH_COST < best:
                         best, dy, dx = cost, y, x
+            came_from = -1
             for _ in range(_MOST_STEPS):
-                up = _cost(current, reference, top, left, dy - 1, dx)
-                down = _cost(current, reference, top, left, dy + 1, dx)
-                back = _cost(current, reference, top, left, dy, dx - 1)
-                ahead = _cost(current, reference, top, left, dy, dx + 1)
-                least = min(up, down, back, ahead)
-                if least + _SWITCH_COST // 3 >= best:
+                way = 0
+                for side, (down, across) in enumerate(_UNIT_ROOD):
+                    if side != came_from:
+                        around[side] = _cost(current, reference, top, left, dy + down, dx + across)
+                    way = side if around[side] < around[way] else way
+                if around[way] + _SWITCH_COST // 3 >= best:
                     break
-                best = least
-                if least in (up, down):
-                    dy += -1 if least == up else 1
-                else:
-                    dx += -1 if least == back else 1
-            field[row, column, 0] = dy + _fraction(up, best, down)
-            field[row, column, 1] = dx + _fraction(back, best, ahead)
+                came_from, dy, dx = way ^ 1, dy + _UNIT_ROOD[way][0], dx + _UNIT_ROOD[way][1]
+                best, around[came_from] = around[way], best
+            field[row, column, 0] = dy + _fraction(around[0], best, around[1])
+            field[row, column, 1] = dx + _fraction(around[2], best, around[3])
 
 
 @inline
@@ -145,6 +162,8 @@ def _compensate(
             b = _along_row(reference, y, x, horizontal)
             c = _along_row(reference, y + 1, x, horizontal)
             for n in range(rows):
+                prefetch(reference, y + n + 2, x + _AHEAD)
+                prefetch(out, top + n, left + _AHEAD)
                 d = _along_row(reference, y + n + 2, x, horizontal)
                 sixteenths = (scaled(a, p << 8) + scaled(b, q << 8)) + (scaled(c, r << 8) + scaled(d, s << 8))
                 store(out, top + n, left, max(0, min((sixteenths + 9) >> 4, peak)))

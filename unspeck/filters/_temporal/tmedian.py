@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from unspeck.filters._bands import in_bands
-from unspeck.filters._canvas import blank_like
+from unspeck.filters._canvas import blank_like, copy
 from unspeck.filters._gauge import used_bits
-from unspeck.filters._jit import kernel
+from unspeck.filters._jit import inline, kernel
 from unspeck.filters._picture import Picture, Plane
 from unspeck.filters._stage import option
-from unspeck.filters._temporal.cuts import is_cut, thumbnail
+from unspeck.filters._temporal.cuts import ROOMY, is_cut, thumbnail
 from unspeck.filters._temporal.window import WindowStage
 from unspeck.filters._vector import LANES, load, sort, store, window3
 
@@ -33,6 +33,8 @@ class TemporalMedian(WindowStage):
         "Satpathy, Panda, Nagwanshi, Nayak and Ardil, Adaptive Non-linear Filtering Technique for Image Restoration"
     )
 
+    needs_canvases = False  # copying a frame would cost as much as filtering it
+
     radius: int = option(1, "frames on each side", 1, 3)
     causal: bool = option(False, "take all neighbours from the past, for no delay")
 
@@ -45,6 +47,8 @@ class TemporalMedian(WindowStage):
         return 2 * self.radius - self.lookahead
 
     def prepare(self, picture: Picture) -> Held:
+        if not all(map(_is_roomy, picture.planes)):
+            picture = replace(picture, planes=tuple(map(copy, picture.planes)))
         return Held(picture, thumbnail(picture.planes, used_bits(picture)))
 
     def neighbours(self, current: Held, side: list[Held], direction: int) -> list[Picture]:
@@ -55,20 +59,26 @@ class TemporalMedian(WindowStage):
 
     def finish(self, current: Held, past: list[Held], future: list[Held]) -> Picture:
         window = [current.picture, *self.neighbours(current, past, -1), *self.neighbours(current, future, 1)]
-        stacks = zip(*(picture.planes for picture in window), strict=True)
-        return replace(current.picture, planes=tuple(_median(list(stack), self.radius) for stack in stacks))
+        if len(window) == 1:
+            return current.picture
+        planes = current.picture.planes
+        outs = current.picture.blank_planes() if all(map(_is_roomy, planes)) else tuple(map(blank_like, planes))
+        for index, out in enumerate(outs):
+            _median([picture.planes[index] for picture in window], self.radius, out)
+        return replace(current.picture, planes=outs)
 
 
-def _median(planes: list[Plane], radius: int) -> Plane:
+def _is_roomy(plane: Plane) -> bool:
+    """Whether kernels that keep their vectors inside the plane can do without a margin."""
+    return min(plane.shape) >= ROOMY and plane.strides[1] == plane.itemsize
+
+
+def _median(planes: list[Plane], radius: int, out: Plane) -> None:
     current, size = planes[0], 2 * radius + 1
-    if len(planes) == 1:
-        return current
     if len(planes) < size:
         planes.append(blank_like(current))
-        in_bands(_spatial_median, len(current), current, planes[-1])
-    out = blank_like(current)
+        in_bands(_spatial_median, len(current), copy(current), planes[-1])
     in_bands(_BY_SIZE[size], len(current), tuple(planes + [current] * (size - len(planes))), out)
-    return out
 
 
 @kernel
@@ -78,11 +88,18 @@ def _spatial_median(top: int, bottom: int, plane: Plane, out: Plane) -> None:
             store(out, y, x, sort(window3(plane, y, x))[4])
 
 
+@inline
+def _inside(start: int, width: int) -> int:
+    """The last vector of a row overlaps the one before, so as not to leave the plane."""
+    return max(0, min(start, width - LANES))
+
+
 @kernel
 def _median_of_3(top: int, bottom: int, planes: tuple[Plane, ...], out: Plane) -> None:
     a, b, c = planes
     for y in range(top, bottom):
-        for x in range(0, out.shape[1], LANES):
+        for start in range(0, out.shape[1], LANES):
+            x = _inside(start, out.shape[1])
             store(out, y, x, sort((load(a, y, x), load(b, y, x), load(c, y, x)))[1])
 
 
@@ -90,7 +107,8 @@ def _median_of_3(top: int, bottom: int, planes: tuple[Plane, ...], out: Plane) -
 def _median_of_5(top: int, bottom: int, planes: tuple[Plane, ...], out: Plane) -> None:
     a, b, c, d, e = planes
     for y in range(top, bottom):
-        for x in range(0, out.shape[1], LANES):
+        for start in range(0, out.shape[1], LANES):
+            x = _inside(start, out.shape[1])
             store(out, y, x, sort((load(a, y, x), load(b, y, x), load(c, y, x), load(d, y, x), load(e, y, x)))[2])
 
 
@@ -98,7 +116,8 @@ def _median_of_5(top: int, bottom: int, planes: tuple[Plane, ...], out: Plane) -
 def _median_of_7(top: int, bottom: int, planes: tuple[Plane, ...], out: Plane) -> None:
     a, b, c, d, e, f, g = planes
     for y in range(top, bottom):
-        for x in range(0, out.shape[1], LANES):
+        for start in range(0, out.shape[1], LANES):
+            x = _inside(start, out.shape[1])
             first = (load(a, y, x), load(b, y, x), load(c, y, x), load(d, y, x))
             store(out, y, x, sort((*first, load(e, y, x), load(f, y, x), load(g, y, x)))[3])
 
