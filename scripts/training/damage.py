@@ -54,9 +54,9 @@ def fixed(clip: Clip, rng: Rng) -> Pair:
 def random_valued(clip: Clip, rng: Rng) -> Pair:
     truth, density = (
         with_grain(clip, rng),
-        rng.uniform(0.05, 0.65) if rng.random() < 0.6 else _log_uniform(rng, 0.005, 0.2),
+        rng.uniform(0.1, 0.66) if rng.random() < 0.72 else _log_uniform(rng, 0.005, 0.2),
     )
-    return truth, _impulses(truth, rng, density, 1 if rng.random() < 0.65 else rng.uniform(0.3, 0.7), _levels(rng), 3)
+    return truth, _impulses(truth, rng, density, 1 if rng.random() < 0.5 else rng.uniform(0.3, 0.7), _levels(rng), 3)
 
 
 def smeared(clip: Clip, rng: Rng) -> Pair:
@@ -123,10 +123,10 @@ def film(clip: Clip, rng: Rng) -> Pair:
 
 
 KINDS: dict[Callable[[Clip, Rng], Pair], float] = {
-    fixed: 0.33,
-    random_valued: 0.44,
-    smeared: 0.13,
-    dropouts: 0.05,
-    film: 0.05,
+    fixed: 0.2,
+    random_valued: 0.62,
+    smeared: 0.12,
+    dropouts: 0.03,
+    film: 0.03,
 }
 """Each kind of damage, with its share of the training clips."""

@@ -66,11 +66,11 @@ class Footage:
         for _ in range(rng.integers(4, 25) if rng.random() < 0.2 else 0):  # wires
             ends = rng.integers(len(photo), size=(2, 2)).tolist()
             cv2.line(photo, *ends, [int(rng.integers(256))] * 3, 1, cv2.LINE_AA)
-        zoom = float(np.exp(rng.uniform(np.log(0.55), np.log(3.0)))) if rng.random() < 0.7 else 1.0
+        zoom = float(np.exp(rng.uniform(np.log(0.55), np.log(2.5)))) if rng.random() < 0.6 else 1.0
         if zoom < 1:
             photo, zoom = cv2.resize(photo, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA), 1.0
         if speed is None:
-            speed = rng.normal(0, rng.choice((0.3, 1.5, 5)), 2) * (not still)
+            speed = rng.normal(0, rng.choice((0.3, 1.5, 5, 18)), 2) * (not still)
         origin = np.array([rng.integers(max(1, side - round(size / zoom))) for side in photo.shape[1::-1]])
         grid = np.dstack(np.meshgrid(np.arange(size), np.arange(size))).astype(np.float32)
         ripple = rng.normal(0, rng.choice((0.02, 0.2, 0.8)) * (not still), (4, 4, 2)).astype(np.float32)

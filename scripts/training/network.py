@@ -4,6 +4,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
+from unspeck.filters._learned.inference import CONDEMNED
+
 FACTS = 8
 FINE, COARSE = 32, 64
 
@@ -44,7 +46,7 @@ class Restorer(nn.Module):
         given, repaired, before, after = functional.pixel_unshuffle(planes, 2).split(4, dim=1)
         smooth = functional.avg_pool2d(repaired.mean(1, keepdim=True), 3, 1, 1, count_include_pad=False)
         change = given - repaired
-        changed = change.abs().clamp(max=1)
+        changed = change.abs().clamp(max=1) + (change - CONDEMNED / 2).clamp(0, 1.5)
         differences = torch.cat([repaired - smooth, before - repaired, after - repaired], 1) / 12
         everywhere = facts[:, :, None, None].expand(-1, -1, *repaired.shape[2:])
         features = torch.cat([differences, (change / 24).clamp(-3, 3), changed, repaired / 128 - 1, everywhere], 1)

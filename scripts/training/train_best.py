@@ -20,24 +20,32 @@ from network import FACTS, Restorer
 
 from unspeck.filters._chain import Chain
 from unspeck.filters._learned.best import Best
+from unspeck.filters._learned.inference import CONDEMNED
 from unspeck.filters._learned.refine import Refine
 from unspeck.filters._picture import Picture
 from unspeck.filters._syntax import Recipe
 
 SIZE, PATCH, BATCH = 144, 56, 16
 Example = tuple[np.ndarray, np.ndarray]
-"""The truth, the editable mask and the network's four planes, stacked; and the facts."""
+"""The truth, the masks of what is editable and what is at a level, and the network's four planes, stacked; and the facts."""
 
 
 def record(footage: Footage, clips: int, rng: np.random.Generator) -> list[Example]:
     examples = []
     for kind in rng.choice(list(damage.KINDS), clips, p=list(damage.KINDS.values())):
-        still = kind not in (damage.dropouts, damage.film) and rng.random() < 0.62
+        still = kind not in (damage.dropouts, damage.film) and rng.random() < 0.7
         rgb = kind in (damage.fixed, damage.random_valued) and rng.random() < 0.06
         truth, damaged = kind(footage.clip(rng, 1 if still else 7, SIZE, rgb=rgb), rng)
         for frame, index, case in cases_of(damaged, "rgb" if rgb else "yuv"):
             if case.editable.mean() > 0.004:
-                examples.append((np.stack([truth[frame][index], case.editable, *case.planes]), case.facts))
+                examples.append(
+                    (
+                        np.stack(
+                            [truth[frame][index], case.editable, np.isin(case.planes[0], case.levels), *case.planes]
+                        ),
+                        case.facts,
+                    )
+                )
     return examples
 
 
@@ -66,6 +74,9 @@ def batch_of(
         planes, fact = examples[index]
         top, left = rng.integers(planes.shape[1] - PATCH + 1, size=2)
         patch = planes[:, top : top + PATCH, left : left + PATCH][:, :: rng.choice((1, -1)), :: rng.choice((1, -1))]
+        if fact[5:7].all() and rng.random() < 0.12:  # motion that was not found
+            patch = patch.copy()
+            patch[-2:] = [np.roll(side, rng.integers(-12, 13, 2), (0, 1)) for side in patch[-2:]]
         patches.append(patch.swapaxes(1, 2) if rng.random() < 0.4 else patch)
         facts.append(fact)
     return torch.from_numpy(np.stack(patches)).float(), torch.from_numpy(np.stack(facts))
@@ -92,8 +103,9 @@ class Muon(torch.optim.Optimizer):
 
 def errors(network: Restorer, planes: torch.Tensor, facts: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
     """The mean squared error of each patch, over what may be edited: the network's, and that of the repair it got."""
-    truth, editable, given, repaired = planes[:, :4].unbind(1)
-    belief, estimate = network(planes[:, 2:], facts).unbind(1)
+    truth, editable, at_level, given, repaired, before, after = planes.unbind(1)
+    inputs = torch.stack([given + CONDEMNED * at_level, repaired, before, after], 1)
+    belief, estimate = network(inputs, facts).unbind(1)
     results = (estimate + belief * (given - estimate), repaired)
     return tuple(((result - truth).square() * editable)[:, 2:-2, 2:-2].mean((1, 2)) for result in results)
 
@@ -114,7 +126,7 @@ def main() -> None:
     parser.add_argument("clips", type=Path, nargs="*")
     parser.add_argument("--first-frame", type=int, default=0, help="leave out the start of each clip")
     parser.add_argument("--out", type=Path, required=True, help="its checkpoint lies beside it, as .pt")
-    parser.add_argument("--steps", type=int, default=72_000)
+    parser.add_argument("--steps", type=int, default=74_000)
     parser.add_argument("--examples", type=int, default=4000, help="clips and stills to damage")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
@@ -123,7 +135,7 @@ def main() -> None:
     footage = Footage(arguments.photos, arguments.clips, arguments.first_frame)
     examples = record(footage, arguments.examples, np.random.default_rng(arguments.seed))
     # Stills are few beside the frames of clips, and small planes would be seen too often.
-    weights = np.array([planes[0].size * (1 if facts[5:7].any() else 2.5) for planes, facts in examples])
+    weights = np.array([planes[0].size * (1 if facts[5:7].any() else 3.5) for planes, facts in examples])
     chances = weights.cumsum() / weights.sum()
 
     network = Restorer().to(memory_format=torch.channels_last)

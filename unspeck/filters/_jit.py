@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -51,11 +52,35 @@ def on_first_compile(notify: Callable[[], None]) -> None:
     event.register("numba:compile", Listener())
 
 
+class _OneFileEach(caching.IndexDataCacheFile):
+    """numba numbers a kernel's variants through an unlocked index, so processes that compile at once can swap them."""
+
+    def _name(self, key: Any) -> str:
+        digest = hashlib.sha256(repr((self._version, self._source_stamp, key)).encode()).hexdigest()
+        return self._index_name.replace(".nbi", f".{digest[:16]}.nbc")
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name(key), data)
+
+    def load(self, key: Any) -> Any:
+        try:
+            return self._load_data(self._name(key))
+        except (OSError, EOFError, pickle.UnpicklingError):  # missing, or cut short by a power failure
+            return None
+
+
 class _Cache(caching.FunctionCache):
     """numba watches only a kernel's own file, but a kernel also holds code from the modules that it imports."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _OneFileEach(
+            self._cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return (*super()._index_key(signature, codegen), _imported_source_digest(self._py_func.__module__))
+        # The source's digest stands in for numba's of the bytecode.
+        return (signature, codegen.magic_tuple(), _imported_source_digest(self._py_func.__module__))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk must not stop the filter

@@ -7,8 +7,6 @@ import importlib
 from unspeck._errors import UsageError
 from unspeck.filters._stage import Option, Stage
 
-DEFAULT = "auto"
-
 # name: "module:class" under unspeck.filters, imported on first use
 _HOMES = {
     # Presets and their stages

@@ -239,7 +239,7 @@ def _define_window(radius: int) -> Callable[..., Any]:
     return window
 
 
-window3, window5, window7 = (_define_window(radius) for radius in (1, 2, 3))
+window3, window5 = _define_window(1), _define_window(2)
 
 
 @_primitive(lambda plane, y, x: plane.dtype)

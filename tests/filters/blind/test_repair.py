@@ -112,3 +112,17 @@ def test_a_change_of_size_starts_afresh():
     sizes = [(64, 48), (64, 48), (32, 32), (64, 48)]
     frames = [av.VideoFrame.from_ndarray(photo(height, width), format="gray") for width, height in sizes]
     assert [(frame.width, frame.height) for frame in unspeck.denoise_stream(frames, "film")] == sizes
+
+
+def test_dirt_goes_from_repeated_frames():
+    truth = (np.array(pan(4)) // 2 + 50).repeat(2, axis=0)
+    frames = truth.copy()
+    frames[2:4, 20:28, 150:158] = 250
+    assert np.abs(run(frames, "dirt").astype(int) - truth).max() < 25
+
+
+def test_the_edge_of_a_figure_is_no_dirt_in_the_last_frame():
+    frames = np.array(pan(5, speed=(0, 0))) // 2 + 100
+    for frame, left in zip(frames, (60, 60, 60, 60, 66), strict=True):
+        frame[40:64, left : left + 24] = 20
+    np.testing.assert_array_equal(run(frames, "dirt"), frames)

@@ -33,6 +33,7 @@ _BRIGHT, _DARK, _SEED, _TAKEN = 1, 2, 4, 8
 _TRAVEL = 40
 _PROBES = 24
 _SMALL = 40
+_LARGE = 250
 _FAINT = 36
 _MOST_PATCHES = 2000
 
@@ -40,7 +41,7 @@ _MOST_PATCHES = 2000
 def find_blotches(
     plane: Plane, aligned: Neighbours, raw: Neighbours, least: int, most_area: int, one_sided: bool
 ) -> tuple[Plane, Plane]:
-    """The mask, and the (area, contrast) of each blotch. A blotch has a sample `least` steps outside both neighbours."""
+    """The mask, and the (area, contrast) of each blotch: a patch that reaches `least` steps beyond both neighbours."""
     marks = blank_like(plane)
     in_bands(_mark, len(plane), plane, *aligned, least, marks)
     members, patches = np.empty((plane.size, 2), np.int64), np.empty((_MOST_PATCHES, 4), np.int64)
@@ -156,16 +157,43 @@ def _is_present(plane: Plane, other: Plane, inside: Plane, rim: Plane, contrast:
 def _plain_contrast(plane: Plane, aligned: Neighbours, patch: Plane, rim: Plane, one_sided: bool) -> float:
     """A patch's signed contrast, or zero unless the neighbours agree about the scene under and around it."""
     a, b = aligned
-    contrast = under = around = 0.0
+    level = contrast = under = around = attached = 0.0
     for y, x in patch:
+        level += _at(plane, y, x) / len(patch)
         contrast += (_at(plane, y, x) - (_at(a, y, x) + _at(b, y, x)) / 2) / len(patch)
         under += abs(_at(a, y, x) - _at(b, y, x)) / len(patch)
     for y, x in rim:
         own, p, q = _at(plane, y, x), _at(a, y, x), _at(b, y, x)
         around += (max(own, p, q) - min(own, p, q)) / len(rim)
+        attached += (abs(own - level) < 0.3 * abs(contrast)) / len(rim)
+    if attached > 0.5:  # the edge of something that moves runs on into the rest of it
+        return 0.0
     # Leaves glint and lights twinkle, so a small patch must be plainer than a large one.
     doubt = (0.2 if len(patch) < _SMALL // 2 else 0.33) * (0.7 if one_sided else 1.0)
     return contrast if len(rim) and max(under, around) <= doubt * abs(contrast) else 0.0
+
+
+@step
+def _may_be_a_figure(plane: Plane, aligned: Neighbours, patch: Plane, contrast: float, one_sided: bool) -> bool:
+    """Whether a patch could be part of something that moves too fast, or too suddenly, to be followed.
+
+    Much else changes around a swinging limb. And where both neighbours lie on one side, nothing shows that a patch will
+    go again, so its shade must be new to the place.
+    """
+    if len(patch) <= _LARGE and not one_sided:
+        return False
+    height, width = plane.shape
+    top, left, bottom, right, level, reach = height, width, 0, 0, 0.0, max(6, int(len(patch) ** 0.5))
+    for y, x in patch:
+        top, left, bottom, right = min(top, y), min(left, x), max(bottom, y), max(right, x)
+        level += _at(plane, y, x) / len(patch)
+    looked = restless = alike = 0
+    for y in range(max(0, top - reach), min(height, bottom + reach), 2):
+        for x in range(max(0, left - reach), min(width, right + reach), 2):
+            looked += 1
+            restless += abs(_at(aligned[0], y, x) - _at(aligned[1], y, x)) > 0.4 * abs(contrast)
+            alike += (_at(aligned[0], y, x) - level) / contrast > -0.25
+    return (len(patch) > _LARGE and restless > 0.05 * looked) or (one_sided and alike > 0.1 * looked)
 
 
 @kernel
@@ -194,7 +222,7 @@ def _grow_all(
                 for v, u in patch:
                     store(marks, v, u, 0)
                 contrast = _plain_contrast(plane, aligned, patch, rim, one_sided) if len(patch) <= most_area else 0.0
-                if contrast:
+                if contrast and not _may_be_a_figure(plane, aligned, patch, contrast, one_sided):
                     inside, enough = patch[:: 1 + len(patch) // _PROBES], 0.45 if len(patch) < _SMALL else 0.63
                     moves = _is_present(plane, raw[0], inside, rim, abs(contrast), enough)
                     # Grain offers a match for a faint speck so often that it takes both neighbours to clear one.

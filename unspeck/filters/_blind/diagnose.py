@@ -214,7 +214,7 @@ def _with_densities(
 
 
 def _belongs_to_scene(spikes: _Spikes, unlike_stars: bool, earlier8: Plane | None, last: Finding) -> bool:
-    """Whether the spikes are stars or glitter: they were there before, or lie on a night sky with nothing to refute it."""
+    """Whether the spikes are stars or glitter: they were there before, or lie on a night sky and there is no past."""
     starlike = not unlike_stars and np.mean((spikes.values > spikes.backgrounds) & (spikes.backgrounds < DARK)) > 0.9
     if earlier8 is None:
         return bool(starlike)

@@ -1,6 +1,7 @@
 """Removes what lies on one frame of a film and on none of its neighbours."""
 
 import collections
+import math
 from dataclasses import dataclass, replace
 
 import cv2
@@ -23,6 +24,7 @@ BLOTCH_HELP = "a blotch covers at most a square of this side, in pixels"
 
 _LEAST_CONTRAST = 11
 _FLICKER_CELL = 2 * BLOCK
+_REPEAT = 20  # the most that re-encoding makes a repeated frame differ
 _BLATANT = 30_000  # area times squared contrast
 
 
@@ -61,7 +63,9 @@ class Dirt(WindowStage):
         grain = float(np.median(cv2.absdiff(a[:: 1 + a.size // 8192], b[:: 1 + b.size // 8192])))
         least = round(min(120, max(_LEAST_CONTRAST, 3.2 * grain) / self.strength))
         raw_a, raw_b = (as_8bit(others[away].planes[lead], bits) for away in aligned)
-        mask, blotches = find_blotches(plane8, (a, b), (raw_a, raw_b), least, self.size**2, one_sided=sum(aligned) != 0)
+        mask, blotches = find_blotches(
+            plane8, (a, b), (raw_a, raw_b), least, self.size**2, one_sided=math.prod(aligned) > 0
+        )
         blatant = np.count_nonzero((blotches[:, 0] * blotches[:, 1] ** 2 > _BLATANT) & (blotches[:, 0] >= 12))
         if not len(blotches) or (self.wary and blatant < 2):
             return current.diagnosed(Diagnosis())
@@ -82,14 +86,21 @@ class Dirt(WindowStage):
         """The main plane of the nearest two frames of this scene, aligned, by their distance in frames."""
         lead = detail_index(current)
         found: dict[int, Plane] = {}
+        open_sides: set[int] = set()
         plane = current.planes[lead]
         own = thumbnail((plane,), bits)
-        for away in (-1, 1, 2, -2):
-            if away in others and len(found) < 2 and (abs(away) == 1 or away // 2 in found):
+        for away in (-1, 1, -2, 2):
+            if away == -2 and -1 in found and 1 in open_sides and 2 in others:
+                continue  # one from each side is better
+            if away in others and len(found) < 2 and (abs(away) == 1 or away // 2 in open_sides):
+                if cv2.norm(plane, others[away].planes[lead], cv2.NORM_INF) < _REPEAT << (bits - 8):
+                    open_sides.add(away)  # a repeated frame has the same dirt
+                    continue
                 self._aligners[away].track(current, others[away], bits)
                 moved = self._aligners[away].move(others[away], lead)
                 other = thumbnail((moved,), bits)
                 if not is_cut(own, other + np.clip(own.mean() - other.mean(), -20, 20)):
+                    open_sides.add(away)
                     found[away] = _without_flicker(moved, plane, current.scale(lead).peak)
         return found
 

@@ -65,7 +65,7 @@ class Evidence(NamedTuple):
 
 
 def run_rounds(evidence: Evidence, tiles: Plane, weights: Plane, shift: int, peak: int, least_change: float) -> Plane:
-    """Repair the chosen tiles. `shift` is the bits beyond 8. Changes of `least_change` steps or less are undone."""
+    """Repair the chosen tiles. `shift` is the bits beyond 8. Changes up to `least_change` steps are undone."""
     assert len(weights) * _SLIDE <= SPARE_ROWS
     out = blank_like(evidence.given)
 

@@ -19,8 +19,8 @@ _TRAVEL = 10
 def list_runs(plane: Plane, earlier: Plane | None, suspect: Plane, least_step: int) -> Plane:
     """A row of (y, first x, last x + 1, stark) for each run that the previous frame did not have.
 
-    A stark run is clear-cut at both ends and on both sides, and is no part of a letter. What the mask `suspect` flags in
-    the previous frame counts only if it is in the very same place.
+    A stark run is clear-cut at both ends and on both sides, and is no part of a letter. What the mask `suspect` flags
+    in the previous frame counts only if it is in the very same place.
     """
 
     def search(top: int, bottom: int) -> Plane:

@@ -5,7 +5,7 @@
    detail on the other's gives the share of the guide to trust. At a cut or an occlusion it falls to zero.
 3. A few sweeps relax the holes towards the surface of least bending, plus that share of the guide's bending.
 
-The sweeps work in fixed point, in integers twice as deep as the samples: 8-bit video then fits twice the lanes of float.
+The sweeps work in fixed point, in integers twice as deep as the samples: 8-bit video then has twice float's lanes.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,7 @@
 """Lists the tiny spots of a plane that no lens could have drawn, with what is known about each.
 
-A lens spreads even a point of light over its neighbours. A bad photosite has no such halo, and demosaicing turns it into
-a plus with dark corners, where a round light would have bright ones.
+A lens spreads even a point of light over its neighbours. A bad photosite has no such halo, and demosaicing turns it
+into a plus with dark corners, where a round light would have bright ones.
 """
 
 import numpy as np
@@ -73,17 +73,18 @@ def _frame_of(plane: Plane, box: tuple[int, int, int, int], away: int, sign: int
 
 
 @step
-def _is_cross(plane: Plane, y: int, x: int, least_height: float) -> bool:
+def _is_cross(plane: Plane, y: int, x: int, least_height: float, unit: float) -> bool:
     low, ground, high = _frame_of(plane, (y, y, x, x), 2, 1)
     weakest, arms, strongest = _frame_of(plane, (y, y, x, x), 1, 1)
     corners = sum([_at(plane, y + dy, x + dx, 1) for dy in (-1, 1) for dx in (-1, 1)]) / 4 - ground
     height, arms = _at(plane, y, x, 1) - ground, arms - ground
     further_low, _, further_high = _frame_of(plane, (y, y, x, x), 3, 1)
+    slack = 0.5 if ground < DARK * unit else 1.0  # on a dark ground it may be a star
     return (
-        height > max(least_height, 2.5 * (max(high, further_high) - min(low, further_low)))
+        height > max(least_height, 2.2 * (max(high, further_high) - min(low, further_low)))
         and 0.27 * height < arms < 0.75 * height
-        and strongest - weakest < 0.45 * height
-        and -0.25 * height < corners < 0.36 * arms * arms / height
+        and strongest - weakest < 0.45 * slack * height
+        and -0.25 * height < corners < 0.36 * slack * arms * arms / height
     )
 
 
@@ -131,7 +132,7 @@ def _describe(
 ) -> int:
     """Write the samples of the spot at (y, x), if it is one, and return their number."""
     peak, reach = _at(plane, y, x, sign), max(size, 2)
-    if sign > 0 and _is_cross(plane, y, x, 20 * least_step):
+    if sign > 0 and _is_cross(plane, y, x, 20 * least_step, unit):
         found[0, 0], found[0, 1], found[0, 2] = y, x, CROSS
         return 1
     floor = peak - 0.3 * (peak - _frame_of(plane, (y, y, x, x), reach, sign)[1])

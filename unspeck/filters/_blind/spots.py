@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from unspeck.filters._blind import spot_shapes as shapes
 from unspeck.filters._blind.defects import mask_at, on_plane
 from unspeck.filters._blind.impulses import STRENGTH_HELP
-from unspeck.filters._canvas import empty_mask
+from unspeck.filters._canvas import copy, empty_mask
 from unspeck.filters._gauge import fine_unit
 from unspeck.filters._picture import Picture, Plane
 from unspeck.filters._stage import Detector, option
@@ -17,6 +18,7 @@ SIZE_HELP = "the widest spot to remove, in pixels; 0 removes none"
 _COMPANY = 4  # this many spots show that the sensor, not the scene, makes them
 _PATROL = 12  # frames
 _VOTE_LIFE = 100  # frames
+_NO_SPOTS = np.empty((0, 3), np.int64)
 _CROSS_AND_FRINGE = np.array([(dy, dx) for dy in range(-2, 3) for dx in range(-3, 4) if abs(dy) + abs(dx) < 5])
 
 
@@ -36,6 +38,7 @@ class FindSpots(Detector):
 
     def __post_init__(self) -> None:
         self._learners = [_Learner() for _ in range(3)]
+        self._crossed = False
 
     @property
     def memory(self) -> int:
@@ -45,23 +48,36 @@ class FindSpots(Detector):
         # Where any value may be an impulse, the stage that removed those has taken the spots with them.
         if picture.found("lost-signal") or picture.found("random", "mixed", "smeared", above=0.005):
             return tuple(empty_mask(plane.shape) for plane in picture.planes)
-        unit, crosses = fine_unit(picture), []
+        unit, faint = fine_unit(picture), self._crossed or self._learners[0].is_curious
         places: list[Plane] = []
+        listed = []
         for index, (plane, learner) in enumerate(zip(picture.planes, self._learners, strict=False)):
-            spots = np.empty((0, 3), np.int64)
-            hidden = picture.model == "yuv" and index > 0 and not len(places[0])  # a bad pixel always shows in luma
-            if self.size and min(plane.shape) > 2 * self.size + 2 and not hidden:
-                spots = shapes.list_spots(
-                    plane, learner.earlier, self.size, unit, self.strength, faint=learner.is_curious
-                )
+            chroma = picture.model == "yuv" and index > 0
+            hidden = chroma and not len(places[0])  # a bad pixel always shows in luma
+            spots = _NO_SPOTS if hidden else self._list(plane, learner.earlier, unit, faint or learner.is_curious)
             places.append(learner.judge(plane, spots, unit))
-            if len(spots) and (index == 0 or picture.model == "rgb"):
-                crosses.append(spots[spots[:, 2] == shapes.CROSS, :2])
-        if crosses and len(centres := np.concatenate(crosses)):  # a cross tints its surroundings in every channel
+            listed.append(_NO_SPOTS if chroma else spots)
+        if picture.model == "rgb" and faint:  # JPEG smears a cross's colour, and keeps its shape only in luma
+            listed.append(self._list(_luma(picture), None, unit, faint))
+        spots = np.concatenate(listed)
+        centres = spots[spots[:, 2] == shapes.CROSS, :2]
+        self._crossed = len(centres) > 0
+        if self._crossed:  # a cross tints its surroundings in every channel
             covered = np.clip(centres[:, None] + _CROSS_AND_FRINGE, 0, (picture.height - 1, picture.width - 1))
             pairs = zip(places, picture.planes, strict=True)
             places = [np.concatenate([own, on_plane(covered.reshape(-1, 2), picture, plane)]) for own, plane in pairs]
         return tuple(map(mask_at, picture.planes, places))
+
+    def _list(self, plane: Plane, earlier: Plane | None, unit: float, faint: bool) -> Plane:
+        if not self.size or min(plane.shape) <= 2 * self.size + 2:
+            return _NO_SPOTS
+        return shapes.list_spots(plane, earlier, self.size, unit, self.strength, faint=faint)
+
+
+def _luma(picture: Picture) -> Plane:
+    """Red and blue weigh the same, since arrays come in either order."""
+    red, green, blue = picture.planes
+    return copy(cv2.addWeighted(cv2.addWeighted(red, 0.5, blue, 0.5, 0), 0.4, green, 0.6, 0))
 
 
 class _Learner:

@@ -11,8 +11,11 @@ import numpy as np
 from unspeck.filters._bands import thread_count
 from unspeck.filters._picture import Plane
 
+CONDEMNED = 1000
+"""Added to an input sample, this tells the network that the sample is surely an impulse."""
+
 _TILE = 720
-_HALO = 32  # beyond the network's reach, so that tiles meet without a seam
+_HALO = 32  # about the network's reach, so that tiles meet without a seam
 _GRID = 4  # the network halves the resolution twice
 _SURELY_CLEAN = 0.8
 _LEAST_CHANGE = 2.0
@@ -24,6 +27,10 @@ class Case(NamedTuple):
     facts: Plane
     editable: Plane
     """True where the network may change the repair."""
+    levels: tuple[int, ...]
+    """In mixed noise, the values that are known to be impulses."""
+    thorough: bool
+    """Worth four times the work, as a still is."""
 
 
 def restore(case: Case, unit: int, peak: int, *, keep_clean: bool) -> Plane:
@@ -54,13 +61,23 @@ def _evaluate(case: Case, area: tuple[slice, slice], unit: int) -> tuple[Plane, 
     """The belief in each input sample of an area, and the estimate of the true one."""
     top, left = (max(0, span.start - _HALO) // _GRID * _GRID for span in area)
     bottom, right = (-(-(span.stop + _HALO) // _GRID) * _GRID for span in area)
-    planes = np.array([plane[top:bottom, left:right] for plane in case.planes])
+    planes = np.array([plane[top:bottom, left:right] for plane in case.planes], np.float32)
+    for level in case.levels:
+        np.add(planes[0], CONDEMNED * unit, out=planes[0], where=planes[0] == level)
     planes = np.pad(planes, [(0, 0), *((0, -size % _GRID) for size in planes.shape[1:])], "edge")[None] * np.float32(
         1 / unit
     )
     inner = np.s_[area[0].start - top : area[0].stop - top, area[1].start - left : area[1].stop - left]
-    result = _session(thread_count()).run(None, {"planes": planes, "facts": case.facts[None]})[0][0]
+    result = _run(planes, case.facts)
+    if case.thorough:  # the network errs differently on each mirror image
+        for axes in ((-1,), (-2,), (-1, -2)):
+            result += np.flip(_run(np.flip(planes, axes), case.facts), axes)
+        result /= 4
     return result[0][inner], result[1][inner] * unit
+
+
+def _run(planes: Plane, facts: Plane) -> Plane:
+    return _session(thread_count()).run(None, {"planes": np.ascontiguousarray(planes), "facts": facts[None]})[0][0]
 
 
 @functools.cache

@@ -76,11 +76,14 @@ class Refine(WindowStage):
             if other:
                 aligner.track(picture, other, bits)
         for index in damaged:
-            finding, repaired = findings[index], picture.planes[index]
+            finding, plane, repaired = findings[index], given.planes[index], picture.planes[index]
             before, after = (aligner.move(other, index) if other else repaired for aligner, other in sides)
-            facts = _facts(finding, bool(past), bool(future), chroma=picture.model == "yuv" and index > 0)
             case = Case(
-                (given.planes[index], repaired, before, after), facts, _editable(given.planes[index], repaired, finding)
+                planes=(plane, repaired, before, after),
+                facts=_facts(finding, bool(past), bool(future), chroma=picture.model == "yuv" and index > 0),
+                editable=_editable(plane, repaired, finding),
+                levels=finding.levels if finding.kind == "mixed" else (),
+                thorough=not past and not future,
             )
             planes[index] = self.restore(case, index, bits, picture.scale(index).peak, finding.kind == "smeared")
         return replace(picture, planes=tuple(planes))

@@ -1,0 +1,37 @@
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numba
+import numpy as np
+
+from tests.scenes import pan, psnr, salted
+from unspeck.filters import _bands, _canvas, _picture, _stage, _vector
+
+ROOT = Path(__file__).parents[1]
+
+
+def python_block(page):
+    return re.search(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1]
+
+
+def test_camera_loop(tmp_path):
+    truth = pan(3)
+    for number, frame in enumerate(truth):
+        cv2.imwrite(tmp_path / f"{number}.png", np.dstack([salted(frame, 0.2, number)] * 3))
+    subprocess.run([sys.executable, ROOT / "examples/camera_loop.py", "%d.png", "out.png"], cwd=tmp_path, check=True)
+    assert psnr(truth[-1], cv2.imread(tmp_path / "out.png", cv2.IMREAD_GRAYSCALE)) > 33
+
+
+def test_the_filter_in_the_architecture_page_works():
+    names = {
+        name: value for module in (_bands, _canvas, _picture, _stage, _vector) for name, value in vars(module).items()
+    }
+    names |= {"kernel": numba.njit, "dataclass": dataclass, "__name__": __name__}
+    exec(python_block("docs/architecture.md"), names)
+    plane = np.full((9, 9), 50, np.uint8)
+    plane[4, 4] = 200
+    assert names["Clip"](slack=7).filter(_canvas.copy(plane), _picture.Scale()).max() == 57
