@@ -65,9 +65,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="FILTER")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
-    print(
-        "| filter | damage | ms, 1 thread | × the median | fps, 2 threads | gain of 2 threads |\n|---|---|--:|--:|--:|--:|"
-    )
+    print("| filter | damage | ms, 1 thread | × the median | fps, 2 threads | gain |\n|---|---|--:|--:|--:|--:|")
     for case in CASES:
         if not arguments.only or case[0] in arguments.only:
             print(row(arguments.clip, *case), flush=True)

@@ -108,9 +108,7 @@ def main() -> None:
     missing = {"ffmpeg": not shutil.which("ffmpeg"), "vapoursynth": not arguments.vapoursynth}
     contenders = [(tool, method) for tool, methods in CONTENDERS.items() for method in methods if not missing.get(tool)]
     for size in arguments.sizes:
-        print(
-            f"\n| {size}, {arguments.noise} | PSNR (dB) | fps, 1 core | fps, 2 cores | peak MiB |\n|---|--:|--:|--:|--:|"
-        )
+        print(f"\n| {size}, {arguments.noise} | PSNR (dB) | fps, 1 core | fps, 2 cores | MiB |\n|---|--:|--:|--:|--:|")
         results = {}
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
@@ -120,7 +118,7 @@ def main() -> None:
                 one, two = (measure(tool, method, size, cores, folder, python) for cores in (1, 2))
                 results[tool, method] = two
                 print(
-                    f"| {tool} {method} | {two.psnr:.1f} | {one.fps:.4g} | {two.fps:.4g} | {two.mebibytes:.0f} |",
+                    XX,
                     flush=True,
                 )
         if arguments.plot and size == "1080p":

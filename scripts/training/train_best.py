@@ -27,7 +27,7 @@ from unspeck.filters._syntax import Recipe
 
 SIZE, PATCH, BATCH = 144, 56, 16
 Example = tuple[np.ndarray, np.ndarray]
-"""The truth, the masks of what is editable and what is at a level, and the network's four planes, stacked; and the facts."""
+"""A stack of the truth, the editable mask, the level mask and the network's four planes; and the facts."""
 
 
 def record(footage: Footage, clips: int, rng: np.random.Generator) -> list[Example]:

@@ -5,13 +5,16 @@ inside a row.
 """
 
 import collections
+import contextlib
 import functools
+import mmap
 import weakref
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from unspeck.filters._bands import in_bands
 from unspeck.filters._jit import inline, kernel
 from unspeck.filters._picture import Plane
 from unspeck.filters._vector import BLOCK, load_block, reverse, sample, store
@@ -19,16 +22,28 @@ from unspeck.filters._vector import BLOCK, load_block, reverse, sample, store
 MARGIN = BLOCK
 RIGHT_MARGIN = 64 + MARGIN
 _CACHE_LINE = 64
+_HUGE_PAGE = 2 << 20
 _SPARE_BYTES = 256 << 20
 _SPARE_BLOCKS = 96
 
 
-class _Block(bytearray):
+class _Block(mmap.mmap):
     """The memory under a canvas."""
 
-    @functools.cached_property
-    def aligned_start(self) -> int:
-        return -np.frombuffer(self, np.uint8).ctypes.data % _CACHE_LINE
+    start: int
+    room: int
+
+
+def _allocate(size: int) -> _Block:
+    """Huge pages, where the system has them, spare a walk down the rows a TLB miss at every other one."""
+    huge = size >= _HUGE_PAGE and hasattr(mmap, "MADV_HUGEPAGE")
+    block = _Block(-1, size + _HUGE_PAGE * huge, access=mmap.ACCESS_COPY)
+    block.start = -np.frombuffer(block, np.uint8).ctypes.data % _HUGE_PAGE if huge else 0
+    if huge:
+        with contextlib.suppress(OSError):
+            block.madvise(mmap.MADV_HUGEPAGE, block.start, size)
+    block.room = size
+    return block
 
 
 # Fresh pages cost more than most filters do, so memory is reused. A deque's single operations are atomic, which
@@ -43,12 +58,12 @@ def _take(size: int) -> _Block:
             block = _spare.pop()
         except IndexError:
             break
-        if len(block) == size:
+        if block.room == size:
             return block
         _spare.appendleft(block)
     if sum(map(len, _spare.copy())) + size > _SPARE_BYTES:
         _spare.clear()
-    return _Block(size)
+    return _allocate(size)
 
 
 def blank(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
@@ -58,8 +73,8 @@ def blank(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
     lines = 1 + -(-(width + RIGHT_MARGIN) * itemsize // _CACHE_LINE)
     stride = (lines | 1) * _CACHE_LINE  # an odd number of lines keeps a column out of a single cache set
     rows = height + 2 * MARGIN
-    block = _take(rows * stride + _CACHE_LINE)
-    whole: Any = np.ndarray((rows, stride // itemsize), dtype, block, block.aligned_start)
+    block = _take((rows + 1) * stride)
+    whole: Any = np.ndarray((rows, stride // itemsize), dtype, block, block.start)
     weakref.finalize(whole, _spare.append, block).atexit = False
     left = _CACHE_LINE // itemsize
     return whole[MARGIN : MARGIN + height, left : left + width]
@@ -91,7 +106,8 @@ def is_empty_mask(plane: Plane) -> bool:
 def copy(plane: Plane) -> Plane:
     """Any two-dimensional array as a new canvas with a mirrored margin."""
     canvas = blank_like(plane)
-    np.copyto(canvas, plane)
+    # By bands, so that each thread finds its rows in its own cache when a kernel follows.
+    in_bands(lambda top, bottom: np.copyto(canvas[top:bottom], plane[top:bottom]), len(plane), least=256)
     return mirror(canvas)
 
 

@@ -48,7 +48,7 @@ from unspeck.filters._vector import (
 )
 
 MIX, LEVEL, DOUBT, STENCIL = 0, 6, 11, 19
-"""Where each part starts among a round's weights. A gate has a bias, a weight for the density, and one for each clue."""
+"""Where each part starts in a round's weights. A gate has a bias, a weight for the density, and one for each clue."""
 KNEE = 8
 """A difference counts in full up to here, and an eighth beyond."""
 
