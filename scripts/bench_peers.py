@@ -117,10 +117,8 @@ def main() -> None:
                 python = arguments.vapoursynth if tool == "vapoursynth" else sys.executable
                 one, two = (measure(tool, method, size, cores, folder, python) for cores in (1, 2))
                 results[tool, method] = two
-                print(
-                    XX,
-                    flush=True,
-                )
+                figures = f"{two.psnr:.1f} | {one.fps:.4g} | {two.fps:.4g} | {two.mebibytes:.0f}"
+                print(f"| {tool} {method} | {figures} |", flush=True)
         if arguments.plot and size == "1080p":
             plot(results, f"1080p, {arguments.noise}", arguments.plot)
 
