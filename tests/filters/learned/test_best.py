@@ -47,3 +47,12 @@ def test_invents_nothing_on_a_blank_picture():
 
 def test_weights_stay_small():
     assert len(resources.files("unspeck.filters._learned").joinpath("best.onnx").read_bytes()) < 2_000_000
+
+
+@pytest.mark.parametrize("crowd", [True, False])
+def test_a_flash_of_light_is_dirt_only_when_it_is_alone(crowd):
+    frames = np.random.default_rng(0).normal(18, 1, (5, 200, 400)).round().astype(np.uint8)
+    for x in (80, 200, 320):
+        frames[2, 100:107, x : x + 7] = 240
+        frames[:, 150:153, x : x + 3] = 240 if crowd else 18
+    assert np.array_equal(run(frames, "best"), frames) == crowd

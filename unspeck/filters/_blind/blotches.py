@@ -41,7 +41,7 @@ _MOST_PATCHES = 2000
 def find_blotches(
     plane: Plane, aligned: Neighbours, raw: Neighbours, least: int, most_area: int, one_sided: bool
 ) -> tuple[Plane, Plane]:
-    """The mask, and the (area, contrast) of each blotch: a patch that reaches `least` steps beyond both neighbours."""
+    """The mask, and (y, x, area, signed contrast) of each patch that reaches `least` steps beyond both neighbours."""
     marks = blank_like(plane)
     in_bands(_mark, len(plane), plane, *aligned, least, marks)
     members, patches = np.empty((plane.size, 2), np.int64), np.empty((_MOST_PATCHES, 4), np.int64)
@@ -52,7 +52,7 @@ def find_blotches(
     for start, area, *_ in blotches.tolist():
         mask[members[start : start + area, 0], members[start : start + area, 1]] = 255
     soft_edged = cv2.dilate(mask, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)), mask) if len(blotches) else mask
-    return mirror(soft_edged), np.abs(blotches[:, 1:3])
+    return mirror(soft_edged), np.hstack([members[blotches[:, 0]], blotches[:, 1:3]])
 
 
 def _unlike_the_moving_things(patches: Plane) -> Plane:

@@ -26,6 +26,7 @@ _LEAST_CONTRAST = 11
 _FLICKER_CELL = 2 * BLOCK
 _REPEAT = 20  # the most that re-encoding makes a repeated frame differ
 _BLATANT = 30_000  # area times squared contrast
+_CROWD = 64
 
 
 @dataclass
@@ -66,8 +67,7 @@ class Dirt(WindowStage):
         mask, blotches = find_blotches(
             plane8, (a, b), (raw_a, raw_b), least, self.size**2, one_sided=math.prod(aligned) > 0
         )
-        blatant = np.count_nonzero((blotches[:, 0] * blotches[:, 1] ** 2 > _BLATANT) & (blotches[:, 0] >= 12))
-        if not len(blotches) or (self.wary and blatant < 2):
+        if not len(blotches) or (self.wary and _count_blatant(plane8, mask, blotches) < 2):
             return current.diagnosed(Diagnosis())
         planes, density = [], cv2.countNonZero(mask) / mask.size
         for index, plane in enumerate(current.planes):
@@ -103,6 +103,17 @@ class Dirt(WindowStage):
                     open_sides.add(away)
                     found[away] = _without_flicker(moved, plane, current.scale(lead).peak)
         return found
+
+
+def _count_blatant(plane: Plane, mask: Plane, blotches: Plane) -> int:
+    """Count the large, plain blotches, but no bright one among other things as bright: lights come in crowds."""
+    count = 0
+    for y, x, area, contrast in blotches.tolist():
+        if area >= 12 and area * contrast**2 > _BLATANT:
+            near = np.s_[max(0, y - _CROWD) : y + _CROWD, max(0, x - _CROWD) : x + _CROWD]
+            dirty = mask[near] != 0
+            count += contrast < 0 or plane[near][~dirty].max(initial=0) < plane[near][dirty].max() - contrast / 2
+    return count
 
 
 def _without_flicker(other: Plane, plane: Plane, peak: int) -> Plane:
