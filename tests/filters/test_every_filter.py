@@ -60,7 +60,7 @@ def test_keeps_a_flat_image(chain):
 
 @every_chain
 def test_output_depends_neither_on_threads_nor_on_other_callers(chain):
-    clips = [[damaged(frame, seed + seq) for seq, frame in enumerate(pan(3, 200, 90))] for seed in (0, 10)]
+    clips = [[damaged(frame, seed + seq) for seq, frame in enumerate(pan(3, 300, 70))] for seed in (0, 10)]
 
     def run(clip, threads):
         return np.array(list(unspeck.denoise_stream(clip, chain, threads=threads)))

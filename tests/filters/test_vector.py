@@ -68,3 +68,14 @@ def test_memory_is_not_reused_while_a_view_of_it_lives():
     for _ in range(5):
         _canvas.zeros((30, 31))
     assert (corner == 9).all()
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("width", [1, 31, 32, 63, 64, 65, 131])
+@pytest.mark.parametrize("view", [np.s_[:], np.s_[::-1], np.s_[:, ::-1], np.s_[::2, 1:], np.s_[:, ::2]])
+def test_copying_writes_the_plane_and_nothing_around_it(dtype, width, view):
+    plane = np.random.default_rng(width).integers(1, np.iinfo(dtype).max, (5, width), dtype)[view]
+    plane.flags.writeable = False
+    padded = np.zeros((len(plane) + 2, plane.shape[1] + 2), dtype)
+    _canvas.copy_into(padded[1:-1, 1:-1], plane)
+    np.testing.assert_array_equal(padded, np.pad(plane, 1))

@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from unspeck.filters._bands import in_bands
-from unspeck.filters._jit import inline, kernel
+from unspeck.filters._jit import Compiled, for_any_byte_planes, inline, kernel
 from unspeck.filters._picture import Plane
-from unspeck.filters._vector import BLOCK, load_block, reverse, sample, store
+from unspeck.filters._vector import BLOCK, LANES, load, load_block, reverse, sample, store
 
 MARGIN = BLOCK
 RIGHT_MARGIN = 64 + MARGIN
@@ -106,9 +105,34 @@ def is_empty_mask(plane: Plane) -> bool:
 def copy(plane: Plane) -> Plane:
     """Any two-dimensional array as a new canvas with a mirrored margin."""
     canvas = blank_like(plane)
-    # By bands, so that each thread finds its rows in its own cache when a kernel follows.
-    in_bands(lambda top, bottom: np.copyto(canvas[top:bottom], plane[top:bottom]), len(plane), least=256)
+    copy_into(canvas, plane)
     return mirror(canvas)
+
+
+def copy_into(out: Plane, plane: Plane) -> None:
+    """As `np.copyto`, which takes half as long again over rows with gaps between them."""
+    if (out.shape, out.dtype) == (plane.shape, plane.dtype) and _fits_vectors(out) and _fits_vectors(plane):
+        _row_copier()(plane.view(np.uint8), out.view(np.uint8))
+    else:
+        np.copyto(out, plane)
+
+
+def _fits_vectors(plane: Plane) -> bool:
+    return plane.shape[1] >= LANES and plane.strides[1] == plane.itemsize
+
+
+@functools.cache
+def _row_copier() -> Compiled:
+    return for_any_byte_planes(_copy_rows, 2)
+
+
+@kernel
+def _copy_rows(plane: Plane, out: Plane) -> None:
+    height, width = plane.shape
+    for y in range(height):
+        for first in range(0, width, LANES):
+            x = min(first, width - LANES)
+            store(out, y, x, load(plane, y, x))
 
 
 def is_canvas(plane: Plane) -> bool:

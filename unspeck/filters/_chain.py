@@ -76,10 +76,7 @@ class Chain:
             self._fields = [_build(field) for field in recipes]
         if lasting and not self._fields[0][0].needs_canvases:
             return finished + self._run([[field] for field in fields], flush=False)
-        with using_threads(self._threads):
-            copies = [
-                [replace(field, planes=tuple(map(_canvas.copy, field.planes)), diagnosis=None)] for field in fields
-            ]
+        copies = [[replace(field, planes=tuple(map(_canvas.copy, field.planes)), diagnosis=None)] for field in fields]
         return finished + self._run(copies, flush=False)
 
     def flush(self) -> list[Picture]:

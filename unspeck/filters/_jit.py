@@ -38,6 +38,14 @@ def inline(function: Callable[..., Any]) -> Compiled:
     return numba.njit(error_model="numpy", forceinline=True, _nrt=False, **unwrapped)(function)
 
 
+def for_any_byte_planes(compiled: Any, count: int) -> Compiled:
+    """The one variant of a kernel that takes `count` uint8 planes, whether read-only, contiguous or neither.
+
+    numba would compile one for each, perhaps in the middle of a live stream.
+    """
+    return compiled.compile((numba.uint8[:, :],) * count)
+
+
 def on_first_compile(notify: Callable[[], None]) -> None:
     """Call `notify` once, when a kernel is missing from the cache."""
     once = functools.cache(notify)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from unspeck.filters._bands import for_planes
 from unspeck.filters._canvas import is_empty_mask
 from unspeck.filters._picture import Diagnosis, Picture, Plane, Scale
 
@@ -71,14 +72,14 @@ class Stage:
 
 
 class PlaneFilter(Stage):
-    """A stage that treats each plane of each picture alone."""
+    """A stage that treats each plane of each picture alone, perhaps several at once."""
 
     def filter(self, plane: Plane, scale: Scale) -> Plane:
         raise NotImplementedError
 
     def push(self, picture: Picture) -> list[Picture]:
-        planes = tuple(self.filter(plane, picture.scale(index)) for index, plane in enumerate(picture.planes))
-        return [replace(picture, planes=planes)]
+        planes = for_planes(lambda n: self.filter(picture.planes[n], picture.scale(n)), picture.planes)
+        return [replace(picture, planes=tuple(planes))]
 
 
 class Detector(Stage):
@@ -91,7 +92,7 @@ class Detector(Stage):
         raise NotImplementedError
 
     def detect_all(self, picture: Picture) -> tuple[Plane, ...]:
-        return tuple(self.detect(plane, picture.scale(index)) for index, plane in enumerate(picture.planes))
+        return tuple(for_planes(lambda n: self.detect(picture.planes[n], picture.scale(n)), picture.planes))
 
     def push(self, picture: Picture) -> list[Picture]:
         masks = self.detect_all(picture)
@@ -117,9 +118,9 @@ class Fill(Stage):
         raise NotImplementedError
 
     def push(self, picture: Picture) -> list[Picture]:
-        pairs = enumerate(zip(picture.planes, picture.masks or (), strict=True))
-        planes = tuple(self.fill(plane, mask, picture.scale(index)) for index, (plane, mask) in pairs)
-        return [replace(picture, planes=planes, masks=None)]
+        masks = picture.masks or ()
+        planes = for_planes(lambda n: self.fill(picture.planes[n], masks[n], picture.scale(n)), picture.planes)
+        return [replace(picture, planes=tuple(planes), masks=None)]
 
 
 class Preset(Stage):

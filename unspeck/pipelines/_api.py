@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unspeck._errors import UsageError
+from unspeck.filters._canvas import copy_into
 from unspeck.filters._chain import Chain
 from unspeck.filters._syntax import parse
 from unspeck.pipelines._arrays import array_from_frame, frame_from_array
@@ -89,4 +90,4 @@ def _wrap(item: NDArray[Any] | av.VideoFrame, *, copy: bool) -> Frame:
 
 
 def _unwrap(frame: Frame) -> Any:
-    return av_from_frame(frame) if isinstance(frame.origin, av.VideoFrame) else array_from_frame(frame)
+    return av_from_frame(frame, copy=copy_into) if isinstance(frame.origin, av.VideoFrame) else array_from_frame(frame)

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import av
@@ -127,10 +128,13 @@ def _wrapped(picture: Picture, origin: av.VideoFrame) -> av.VideoFrame | None:
     return av.VideoFrame.from_numpy_buffer(np.asarray(buffer).reshape(-1, picture.width), name)
 
 
-def av_from_frame(frame: Frame, *, planar: bool = False) -> av.VideoFrame:
+def av_from_frame(
+    frame: Frame, *, planar: bool = False, copy: Callable[[Plane, Plane], None] = np.copyto
+) -> av.VideoFrame:
     """A new PyAV frame. It has the timing, tags, side data and, unless `planar`, the format of the one it came from.
 
-    Palette and Bayer frames cannot be rebuilt exactly, and always come back as planar RGB.
+    Palette and Bayer frames cannot be rebuilt exactly, and always come back as planar RGB. A caller that has
+    loaded numba anyway can offer a faster `copy`.
     """
     picture = frame.picture
     origin = frame.origin if isinstance(frame.origin, av.VideoFrame) else None
@@ -139,7 +143,7 @@ def av_from_frame(frame: Frame, *, planar: bool = False) -> av.VideoFrame:
         video = _planar_like(origin) if origin else av.VideoFrame(picture.width, picture.height, planar_format(frame))
         planes = picture.planes if frame.alpha is None else (*picture.planes, frame.alpha)
         for view, plane in zip(_views(video), planes, strict=True):
-            np.copyto(view, plane)
+            copy(view, plane)
     if origin is None:
         video.color_range = ColorRange.MPEG if picture.limited else ColorRange.JPEG
         return video

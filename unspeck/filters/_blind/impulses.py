@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 
 from unspeck.filters import _canvas
+from unspeck.filters._bands import for_planes
 from unspeck.filters._blind.diagnose import Finding, diagnose
 from unspeck.filters._blind.first_guess import first_guess
 from unspeck.filters._blind.level_mask import level_mask
@@ -68,10 +69,10 @@ class Impulses(Stage):
     def _diagnose(self, picture: Picture, bits: int) -> list[Finding]:
         planes8 = [as_8bit(plane, bits) for plane in picture.planes]
         peaks = ((1 << bits) - 1, picture.scale(0).peak)
-        history = zip(self._last_input, self.findings or [Finding()] * 3, strict=False)
+        last = self.findings or [Finding()] * 3
         self.findings = [
-            diagnose(plane, plane8, peaks, earlier, last, self.strength)
-            for plane, plane8, (earlier, last) in zip(picture.planes, planes8, history, strict=False)
+            diagnose(picture.planes[n], plane8, peaks, self._last_input[n], last[n], self.strength)
+            for n, plane8 in enumerate(planes8)
         ]
         self._last_input = planes8
         return self.findings
@@ -83,7 +84,8 @@ class Impulses(Stage):
         past = self._last_output if self.economy == 0 else None
         if past:
             self._aligner.track(picture, past, bits)
-        for index in sorted(damaged, key=lambda index: index != lead):
+
+        def repair_plane(index: int) -> None:
             finding, chroma = findings[index], picture.model == "yuv" and index > 0
             plain = chroma and (finding.kind == "fixed" or finding.density < 0.3)
             job = Job(planes[index], finding, picture.bits, bits, plain=plain)
@@ -100,6 +102,12 @@ class Impulses(Stage):
                 luma = cv2.resize(planes[lead], job.plane.shape[::-1], interpolation=cv2.INTER_AREA)
                 job = replace(job, guide=_canvas.copy(luma), guide_kind="channel")
             planes[index] = self.repair(job)
+
+        if past and picture.model == "yuv":  # no plane needs another's repair
+            for_planes(lambda n: repair_plane(damaged[n]), [planes[index] for index in damaged])
+        else:
+            for index in sorted(damaged, key=lambda index: index != lead):
+                repair_plane(index)
         return tuple(planes)
 
     def repair(self, job: Job) -> Plane:

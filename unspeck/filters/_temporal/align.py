@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from unspeck.filters._bands import for_planes
 from unspeck.filters._gauge import as_8bit
 from unspeck.filters._picture import Picture, Plane
 from unspeck.filters._temporal.motion import Field, compensate, estimate_motion
@@ -30,4 +31,4 @@ class Aligner:
 
     def align(self, current: Picture, other: Picture, bits: int) -> Picture:
         self.track(current, other, bits)
-        return replace(other, planes=tuple(self.move(other, index) for index in range(len(other.planes))))
+        return replace(other, planes=tuple(for_planes(lambda index: self.move(other, index), other.planes)))

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from unspeck.filters._bands import in_bands
+from unspeck.filters._bands import for_planes, in_bands
 from unspeck.filters._canvas import blank_like, copy
 from unspeck.filters._gauge import used_bits
 from unspeck.filters._jit import inline, kernel
@@ -63,8 +63,7 @@ class TemporalMedian(WindowStage):
             return current.picture
         planes = current.picture.planes
         outs = current.picture.blank_planes() if all(map(_is_roomy, planes)) else tuple(map(blank_like, planes))
-        for index, out in enumerate(outs):
-            _median([picture.planes[index] for picture in window], self.radius, out)
+        for_planes(lambda n: _median([picture.planes[n] for picture in window], self.radius, outs[n]), planes)
         return replace(current.picture, planes=outs)
 
 
