@@ -123,10 +123,10 @@ def film(clip: Clip, rng: Rng) -> Pair:
 
 
 KINDS: dict[Callable[[Clip, Rng], Pair], float] = {
-    fixed: 0.2,
-    random_valued: 0.62,
+    fixed: 0.16,
+    random_valued: 0.67,
     smeared: 0.12,
-    dropouts: 0.03,
-    film: 0.03,
+    dropouts: 0.025,
+    film: 0.025,
 }
 """Each kind of damage, with its share of the training clips."""

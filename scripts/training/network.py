@@ -4,9 +4,9 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from unspeck.filters._learned.inference import CONDEMNED
+from unspeck.filters._learned.inference import DOUBTED
 
-FACTS = 8
+PLANES, FACTS = 7, 9
 FINE, COARSE = 32, 64
 
 
@@ -28,7 +28,8 @@ class Restorer(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.head = nn.Sequential(_convolution(6 * 4 + FACTS, FINE), Residual(FINE))
+        self.first, self.facts = _convolution(8 * 4, FINE), nn.Linear(FACTS, FINE, bias=False)
+        self.head = Residual(FINE)
         self.detour = nn.Sequential(
             nn.Conv2d(FINE, COARSE, 2, stride=2),
             Residual(COARSE),
@@ -42,16 +43,17 @@ class Restorer(nn.Module):
         nn.init.zeros_(self.last.bias)
 
     def forward(self, planes: torch.Tensor, facts: torch.Tensor) -> torch.Tensor:
-        """From the input, its repair and two neighbours, in 8-bit units: a belief in the input, and an estimate."""
-        given, repaired, before, after = functional.pixel_unshuffle(planes, 2).split(4, dim=1)
+        """From a `Case`'s planes, in 8-bit units, and doubts: a belief in each input sample, and the restored plane."""
+        given, repaired, before, after, doubt, other_doubts = functional.pixel_unshuffle(planes, 2).split(
+            [4, 4, 4, 4, 4, 8], dim=1
+        )
         smooth = functional.avg_pool2d(repaired.mean(1, keepdim=True), 3, 1, 1, count_include_pad=False)
-        change = given - repaired
-        changed = change.abs().clamp(max=1) + (change - CONDEMNED / 2).clamp(0, 1.5)
         differences = torch.cat([repaired - smooth, before - repaired, after - repaired], 1) / 12
-        everywhere = facts[:, :, None, None].expand(-1, -1, *repaired.shape[2:])
-        features = torch.cat([differences, (change / 24).clamp(-3, 3), changed, repaired / 128 - 1, everywhere], 1)
+        change, doubt = ((given - repaired) / 24).clamp(-3, 3), doubt / DOUBTED
+        features = torch.cat([differences, change, doubt, repaired / 128 - 1, other_doubts / DOUBTED], 1)
         with torch.autocast("cpu", torch.bfloat16, enabled=self.training):
-            fine = self.head(features.contiguous(memory_format=torch.channels_last) if self.training else features)
+            first = self.first(features.contiguous(memory_format=torch.channels_last) if self.training else features)
+            fine = self.head(first + self.facts(facts)[:, :, None, None])
             score, correction = self.last(self.tail(fine + self.detour(fine))).float().split(4, dim=1)
-        belief = torch.sigmoid(4 * score + 1.5 - 5.5 * changed)
-        return functional.pixel_shuffle(torch.cat([belief, repaired + 12 * correction], 1), 2)
+        belief, estimate = torch.sigmoid(4 * score + 1.5 - 5.5 * doubt), repaired + 12 * correction
+        return functional.pixel_shuffle(torch.cat([belief, estimate + belief * (given - estimate)], 1), 2)

@@ -10,42 +10,44 @@ import argparse
 import collections
 import time
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import damage
 import numpy as np
+import onnx
 import torch
 from footage import Footage
-from network import FACTS, Restorer
+from network import FACTS, PLANES, Restorer
 
 from unspeck.filters._chain import Chain
 from unspeck.filters._learned.best import Best
-from unspeck.filters._learned.inference import CONDEMNED
+from unspeck.filters._learned.inference import CONDEMNED, DOUBTED
 from unspeck.filters._learned.refine import Refine
 from unspeck.filters._picture import Picture
 from unspeck.filters._syntax import Recipe
 
 SIZE, PATCH, BATCH = 144, 56, 16
+NEIGHBOURS = [5, 6]  # the facts that say whether there is a frame before, and one after
 Example = tuple[np.ndarray, np.ndarray]
-"""A stack of the truth, the editable mask, the level mask and the network's four planes; and the facts."""
+"""A stack of the truth, the editable mask, and a `Case`'s planes and doubts; and its facts."""
+
+
+class Batch(NamedTuple):
+    planes: torch.Tensor
+    facts: torch.Tensor
 
 
 def record(footage: Footage, clips: int, rng: np.random.Generator) -> list[Example]:
     examples = []
     for kind in rng.choice(list(damage.KINDS), clips, p=list(damage.KINDS.values())):
-        still = kind not in (damage.dropouts, damage.film) and rng.random() < 0.7
+        still = rng.random() < {damage.fixed: 0.4, damage.random_valued: 0.6, damage.smeared: 0.2}.get(kind, 0)
         rgb = kind in (damage.fixed, damage.random_valued) and rng.random() < 0.06
         truth, damaged = kind(footage.clip(rng, 1 if still else 7, SIZE, rgb=rgb), rng)
         for frame, index, case in cases_of(damaged, "rgb" if rgb else "yuv"):
             if case.editable.mean() > 0.004:
-                examples.append(
-                    (
-                        np.stack(
-                            [truth[frame][index], case.editable, np.isin(case.planes[0], case.levels), *case.planes]
-                        ),
-                        case.facts,
-                    )
-                )
+                stack = np.stack([truth[frame][index], case.editable, *case.planes, *case.doubts])
+                examples.append((stack, case.facts))
     return examples
 
 
@@ -66,20 +68,19 @@ def cases_of(clip: list[list[np.ndarray]], model: str) -> list[tuple]:
     return cases
 
 
-def batch_of(
-    examples: list[Example], chances: np.ndarray, rng: np.random.Generator
-) -> tuple[torch.Tensor, torch.Tensor]:
+def batch_of(examples: list[Example], chances: np.ndarray, count: int, rng: np.random.Generator) -> Batch:
     patches, facts = [], []
-    for index in chances.searchsorted(rng.random(BATCH)):
+    for index in chances.searchsorted(rng.random(count)):
         planes, fact = examples[index]
         top, left = rng.integers(planes.shape[1] - PATCH + 1, size=2)
         patch = planes[:, top : top + PATCH, left : left + PATCH][:, :: rng.choice((1, -1)), :: rng.choice((1, -1))]
-        if fact[5:7].all() and rng.random() < 0.12:  # motion that was not found
+        if fact[NEIGHBOURS].all() and rng.random() < 0.06:  # motion that was not found
             patch = patch.copy()
-            patch[-2:] = [np.roll(side, rng.integers(-12, 13, 2), (0, 1)) for side in patch[-2:]]
+            for side in ([4, 7], [5, 8]):
+                patch[side] = np.roll(patch[side], rng.integers(-12, 13, 2), (1, 2))
         patches.append(patch.swapaxes(1, 2) if rng.random() < 0.4 else patch)
         facts.append(fact)
-    return torch.from_numpy(np.stack(patches)).float(), torch.from_numpy(np.stack(facts))
+    return Batch(torch.from_numpy(np.stack(patches)).float(), torch.from_numpy(np.stack(facts)))
 
 
 class Muon(torch.optim.Optimizer):
@@ -93,7 +94,7 @@ class Muon(torch.optim.Optimizer):
         (group,) = self.param_groups
         for weight in group["params"]:
             momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight)).lerp_(weight.grad, 0.05)
-            update = weight.grad.lerp(momentum, 0.95).flatten(1).bfloat16()
+            update = weight.grad.lerp(momentum, 0.95).flatten(1)
             update /= update.norm() + 1e-7
             for _ in range(5):
                 gram = update @ update.T
@@ -101,21 +102,39 @@ class Muon(torch.optim.Optimizer):
             weight.mul_(1 - 0.02 * group["lr"]).sub_(update.view(weight.shape), alpha=group["lr"])
 
 
-def errors(network: Restorer, planes: torch.Tensor, facts: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-    """The mean squared error of each patch, over what may be edited: the network's, and that of the repair it got."""
-    truth, editable, at_level, given, repaired, before, after = planes.unbind(1)
-    inputs = torch.stack([given + CONDEMNED * at_level, repaired, before, after], 1)
-    belief, estimate = network(inputs, facts).unbind(1)
-    results = (estimate + belief * (given - estimate), repaired)
-    return tuple(((result - truth).square() * editable)[:, 2:-2, 2:-2].mean((1, 2)) for result in results)
+def error_of(result: torch.Tensor, batch: Batch) -> torch.Tensor:
+    """The mean squared error of each patch, over what may be edited."""
+    return ((result - batch.planes[:, 0]).square() * batch.planes[:, 1])[:, 2:-2, 2:-2].mean((1, 2))
+
+
+@torch.no_grad()
+def second_runs(batch: Batch, belief: torch.Tensor, result: torch.Tensor) -> Batch:
+    """The batch's stills as a second run of the network meets them."""
+    chosen = (batch.facts[:, [*NEIGHBOURS, -1]].sum(1) == 0).nonzero()[:, 0]
+    planes, facts = batch.planes[chosen], batch.facts[chosen]
+    planes[:, 3:6] = result[chosen, None]
+    planes[:, 6] = planes[:, 6].where(planes[:, 6] == CONDEMNED, DOUBTED * (1 - belief[chosen]))
+    facts[:, -1] = 1
+    return Batch(planes.flip(-1), facts)
+
+
+def load_weights(network: Restorer, path: Path) -> None:
+    stored = {tensor.name: onnx.numpy_helper.to_array(tensor) for tensor in onnx.load(path).graph.initializer}
+    network.load_state_dict({name: torch.tensor(stored[name]) for name in network.state_dict()})
 
 
 def export(network: Restorer, path: Path) -> None:
     sizes = {2: "height", 3: "width"}
-    inputs = (torch.zeros(1, 4, 32, 32), torch.zeros(1, FACTS))
+    inputs = (torch.zeros(1, PLANES, 32, 32), torch.zeros(1, FACTS))
     names = {"input_names": ["planes", "facts"], "output_names": ["result"]}
     torch.onnx.export(
-        network.eval(), inputs, path, **names, dynamic_axes={"planes": sizes, "result": sizes}, dynamo=False
+        network.eval(),
+        inputs,
+        path,
+        **names,
+        dynamic_axes={"planes": sizes, "result": sizes},
+        do_constant_folding=False,  # the weights keep their names, for --start-from
+        dynamo=False,
     )
     network.train()
 
@@ -126,6 +145,8 @@ def main() -> None:
     parser.add_argument("clips", type=Path, nargs="*")
     parser.add_argument("--first-frame", type=int, default=0, help="leave out the start of each clip")
     parser.add_argument("--out", type=Path, required=True, help="its checkpoint lies beside it, as .pt")
+    parser.add_argument("--start-from", type=Path, metavar="ONNX", help="go on from these weights")
+    parser.add_argument("--rate", type=float, default=0.005, help="the first learning rate; it falls to nothing")
     parser.add_argument("--steps", type=int, default=74_000)
     parser.add_argument("--examples", type=int, default=4000, help="clips and stills to damage")
     parser.add_argument("--seed", type=int, default=0)
@@ -135,25 +156,32 @@ def main() -> None:
     footage = Footage(arguments.photos, arguments.clips, arguments.first_frame)
     examples = record(footage, arguments.examples, np.random.default_rng(arguments.seed))
     # Stills are few beside the frames of clips, and small planes would be seen too often.
-    weights = np.array([planes[0].size * (1 if facts[5:7].any() else 3.5) for planes, facts in examples])
+    weights = np.array([planes[0].size * (1 if facts[NEIGHBOURS].any() else 3.5) for planes, facts in examples])
     chances = weights.cumsum() / weights.sum()
 
     network = Restorer().to(memory_format=torch.channels_last)
+    if arguments.start_from:
+        load_weights(network, arguments.start_from)
     inner = [weight for weight in network.parameters() if weight.ndim == 4 and weight is not network.last.weight]
     others = [weight for weight in network.parameters() if all(weight is not other for other in inner)]
-    optimisers = {0.005: Muon(inner, 0), 0.0005: torch.optim.Adam(others, betas=(0.9, 0.99))}
+    optimisers = {arguments.rate: Muon(inner, 0), arguments.rate / 10: torch.optim.Adam(others, betas=(0.9, 0.99))}
     checkpoint, done = arguments.out.with_suffix(".pt"), 0
+    again = Batch(torch.zeros(0, 2 + PLANES, PATCH, PATCH), torch.zeros(0, FACTS))
     if checkpoint.exists():
-        done, *states = torch.load(checkpoint)
+        done, waiting, *states = torch.load(checkpoint)
+        again = Batch(*waiting)
         for holder, state in zip([network, *optimisers.values()], states, strict=True):
             holder.load_state_dict(state)
 
     gains, start = collections.deque(maxlen=2000), time.monotonic()
     for step in range(done + 1, arguments.steps + 1):
-        planes, facts = batch_of(examples, chances, np.random.default_rng([arguments.seed, step]))
-        error, before = errors(network, planes, facts)
+        fresh = batch_of(examples, chances, BATCH - len(again.facts), np.random.default_rng([arguments.seed, step]))
+        batch = Batch(*map(torch.cat, zip(fresh, again, strict=True)))
+        belief, result = network(batch.planes[:, 2:], batch.facts).unbind(1)
+        error, before = error_of(result, batch), error_of(batch.planes[:, 3], batch)
+        again = Batch(*(part[: BATCH // 4] for part in second_runs(batch, belief, result)))
         # Relative to the given repair, so that a decibel counts the same in every picture.
-        floor = 8 * planes[:, 1].mean((1, 2)) + 0.3
+        floor = 4 * batch.planes[:, 1].mean((1, 2)) + 0.3
         network.zero_grad()
         ((error + floor) / (before + floor) * (before + floor).pow(0.2)).mean().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1)
@@ -162,9 +190,13 @@ def main() -> None:
             optimiser.step()
         gains.append(10 * torch.log10((before + 0.1) / (error + 0.1)).mean().item())
         if step % 2000 == 0 or step == arguments.steps:
-            print(f"step {step}, {time.monotonic() - start:.0f} s: {np.mean(gains):+.2f} dB on auto", flush=True)
+            print(
+                f"step {step}, {time.monotonic() - start:.0f} s: {np.mean(gains):+.2f} dB on the repair",
+                flush=True,
+            )
             partial = checkpoint.with_suffix(".partial")
-            torch.save([step, *(holder.state_dict() for holder in [network, *optimisers.values()])], partial)
+            states = [holder.state_dict() for holder in [network, *optimisers.values()]]
+            torch.save([step, tuple(again), *states], partial)
             partial.replace(checkpoint)
             export(network, arguments.out)
 

@@ -8,86 +8,106 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from unspeck.filters._bands import thread_count
+from unspeck.filters._bands import side_by_side
 from unspeck.filters._picture import Plane
 
-CONDEMNED = 1000
-"""Added to an input sample, this tells the network that the sample is surely an impulse."""
+DOUBTED, CONDEMNED = 100, 250
+"""The doubt in a sample that an earlier stage changed, and in one whose very value marks it as an impulse."""
 
 _TILE = 720
+_LEAST_HALF = 160  # a plane is cut in two, for a second core, if the halves are this wide
 _HALO = 32  # about the network's reach, so that tiles meet without a seam
 _GRID = 4  # the network halves the resolution twice
 _SURELY_CLEAN = 0.8
 _LEAST_CHANGE = 2.0
 
+Area = tuple[slice, slice]
+
 
 class Case(NamedTuple):
     planes: tuple[Plane, Plane, Plane, Plane]
     """The input, its repair, and the aligned repairs before and after it (or, for want of one, the repair again)."""
+    doubts: tuple[Plane, Plane, Plane]
+    """For the input and for the two neighbours: 0, `DOUBTED` or `CONDEMNED`, in 8 bits."""
     facts: Plane
+    """What holds for the whole plane. The last says that the repair is the network's own."""
     editable: Plane
     """True where the network may change the repair."""
-    levels: tuple[int, ...]
-    """In mixed noise, the values that are known to be impulses."""
     thorough: bool
-    """Worth four times the work, as a still is."""
+    """Worth eight times the work, as a still is."""
 
 
 def restore(case: Case, unit: int, peak: int, *, keep_clean: bool) -> Plane:
     """With `keep_clean`, a sample that the network believes keeps every bit. `unit` is one 8-bit step."""
     given, repaired = case.planes[:2]
-    out = repaired.copy()
-    for rows, columns in itertools.product(*(_spans(size) for size in out.shape)):
-        left, top, width, height = cv2.boundingRect(case.editable[rows, columns].view(np.uint8))
-        if not width:
-            continue
-        top, left = rows.start + top, columns.start + left
-        area = np.s_[top : top + height, left : left + width]
-        belief, estimate = _evaluate(case, area, unit)
-        result = estimate + belief * (given[area] - estimate)
+    out, areas = repaired.copy(), _editable_areas(case.editable)
+
+    def restore_area(area: Area) -> None:
+        belief, result = _evaluate(case, area, unit)
         if keep_clean:
             untouched = (given[area] == repaired[area]) & (np.abs(result - given[area]) < _LEAST_CHANGE * unit)
             np.copyto(result, given[area], where=untouched | (belief > _SURELY_CLEAN))
         np.copyto(out[area], np.clip(result + 0.5, 0, peak), casting="unsafe", where=case.editable[area])
+
+    side_by_side(lambda n: restore_area(areas[n]), len(areas))
     return out
 
 
-def _spans(size: int) -> list[slice]:
-    count = -(-size // _TILE)
+def _editable_areas(editable: Plane) -> list[Area]:
+    height, width = editable.shape
+    areas = []
+    for rows, columns in itertools.product(_spans(height, 1), _spans(width, 1 + (width >= 2 * _LEAST_HALF))):
+        left, top, across, down = cv2.boundingRect(editable[rows, columns].view(np.uint8))
+        if across:
+            top, left = rows.start + top, columns.start + left
+            areas.append(np.s_[top : top + down, left : left + across])
+    return areas
+
+
+def _spans(size: int, fewest: int) -> list[slice]:
+    count = max(fewest, -(-size // _TILE))
     return [slice(size * n // count, size * (n + 1) // count) for n in range(count)]
 
 
-def _evaluate(case: Case, area: tuple[slice, slice], unit: int) -> tuple[Plane, Plane]:
-    """The belief in each input sample of an area, and the estimate of the true one."""
-    top, left = (max(0, span.start - _HALO) // _GRID * _GRID for span in area)
-    bottom, right = (-(-(span.stop + _HALO) // _GRID) * _GRID for span in area)
-    planes = np.array([plane[top:bottom, left:right] for plane in case.planes], np.float32)
-    for level in case.levels:
-        np.add(planes[0], CONDEMNED * unit, out=planes[0], where=planes[0] == level)
-    planes = np.pad(planes, [(0, 0), *((0, -size % _GRID) for size in planes.shape[1:])], "edge")[None] * np.float32(
-        1 / unit
-    )
+def _evaluate(case: Case, area: Area, unit: int) -> tuple[Plane, Plane]:
+    """The belief in each input sample of an area, and the restored samples."""
+    halo = _HALO * (1 + case.thorough)
+    top, left = (max(0, span.start - halo) // _GRID * _GRID for span in area)
+    bottom, right = (-(-(span.stop + halo) // _GRID) * _GRID for span in area)
+    parts = [plane[top:bottom, left:right] for plane in (*case.planes, *case.doubts)]
+    stack = np.pad(parts, [(0, 0), *((0, -size % _GRID) for size in parts[0].shape)], "edge").astype(np.float32)
+    if unit > 1:
+        stack[:4] /= unit
+    belief, result = _run_twice(stack, case.facts) if case.thorough else _run(stack, case.facts)
     inner = np.s_[area[0].start - top : area[0].stop - top, area[1].start - left : area[1].stop - left]
-    result = _run(planes, case.facts)
-    if case.thorough:  # the network errs differently on each mirror image
-        for axes in ((-1,), (-2,), (-1, -2)):
-            result += np.flip(_run(np.flip(planes, axes), case.facts), axes)
-        result /= 4
-    return result[0][inner], result[1][inner] * unit
+    return belief[inner], result[inner] * unit
 
 
-def _run(planes: Plane, facts: Plane) -> Plane:
-    return _session(thread_count()).run(None, {"planes": np.ascontiguousarray(planes), "facts": facts[None]})[0][0]
+def _run_twice(stack: Plane, facts: Plane) -> Plane:
+    """The second run starts from the first one's result and beliefs, in place of `auto`'s."""
+    belief, result = _run_mirrored(stack, facts)
+    stack[1:4] = result
+    np.copyto(stack[4], DOUBTED * (1 - belief), where=stack[4] != CONDEMNED)
+    return _run_mirrored(stack, np.append(facts[:-1], np.float32(1)))
+
+
+def _run_mirrored(stack: Plane, facts: Plane) -> Plane:
+    """The network errs differently on each mirror image, so their mean is better than any one."""
+    mean: Plane = np.mean([np.flip(_run(np.flip(stack, axes), facts), axes) for axes in ((), 1, 2, (1, 2))], axis=0)
+    return mean
+
+
+def _run(stack: Plane, facts: Plane) -> Plane:
+    return _session().run(None, {"planes": np.ascontiguousarray(stack[None]), "facts": facts[None]})[0][0]
 
 
 @functools.cache
-def _session(threads: int) -> Any:
+def _session() -> Any:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = threads
+    options.intra_op_num_threads = 1  # a tile for each thread scales better
     options.log_severity_level = 3
     options.enable_mem_pattern = False  # tiles vary in size, and each pattern would be kept
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")  # idle threads must leave the cores free
     model = resources.files(__package__).joinpath("best.onnx").read_bytes()
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

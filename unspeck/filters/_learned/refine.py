@@ -5,15 +5,17 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from unspeck.filters._blind.diagnose import Finding
 from unspeck.filters._blind.impulses import Impulses
 from unspeck.filters._blind.tiles import TILE_HEIGHT, TILE_WIDTH
-from unspeck.filters._gauge import used_bits
-from unspeck.filters._learned.inference import Case, restore
+from unspeck.filters._gauge import as_8bit, used_bits
+from unspeck.filters._learned.flow import find_flow, moved
+from unspeck.filters._learned.inference import CONDEMNED, DOUBTED, Case, restore
 from unspeck.filters._picture import Picture, Plane
-from unspeck.filters._temporal.align import Aligner
+from unspeck.filters._temporal.align import detail_index
 from unspeck.filters._temporal.window import WindowStage
 
 
@@ -38,6 +40,25 @@ class Held(NamedTuple):
     repaired: Picture
     testimony: Testimony
 
+    def doubt(self, index: int) -> Plane:
+        changed: Plane = self.repaired.planes[index] != self.testimony.given.planes[index]
+        return changed.view(np.uint8) * np.uint8(DOUBTED)
+
+
+class Neighbour(NamedTuple):
+    held: Held
+    flow: Plane
+
+    @classmethod
+    def of(cls, current: Held, other: Held, bits: int) -> "Neighbour":
+        index = detail_index(current.repaired)
+        return cls(other, find_flow(*(as_8bit(held.repaired.planes[index], bits) for held in (current, other))))
+
+    def aligned(self, index: int) -> tuple[Plane, Plane]:
+        """One plane's repair, and the doubt that tells which of its samples were made up."""
+        repair, doubt = self.held.repaired.planes[index], self.held.doubt(index)
+        return moved(repair, self.flow), moved(doubt, self.flow, cv2.INTER_LINEAR)
+
 
 @dataclass
 class Refine(WindowStage):
@@ -46,10 +67,6 @@ class Refine(WindowStage):
     cheaper_modes = 1
 
     testimonies: collections.deque[Testimony]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._aligners = (Aligner(), Aligner())
 
     @property
     def lookahead(self) -> int:
@@ -68,21 +85,20 @@ class Refine(WindowStage):
         if not damaged or self.economy:
             return picture
         bits, planes = used_bits(given), list(picture.planes)
-        sides = [
-            (aligner, side[0].repaired if side else None)
-            for aligner, side in zip(self._aligners, (past, future), strict=True)
-        ]
-        for aligner, other in sides:
-            if other:
-                aligner.track(picture, other, bits)
+        sides = [Neighbour.of(current, side[0], bits) if side else None for side in (past, future)]
         for index in damaged:
             finding, plane, repaired = findings[index], given.planes[index], picture.planes[index]
-            before, after = (aligner.move(other, index) if other else repaired for aligner, other in sides)
+            (before, doubt_before), (after, doubt_after) = (
+                side.aligned(index) if side else (repaired, np.zeros(plane.shape, np.uint8)) for side in sides
+            )
+            doubt = current.doubt(index)
+            for level in finding.levels if finding.kind == "mixed" else ():
+                doubt[plane == level] = CONDEMNED
             case = Case(
                 planes=(plane, repaired, before, after),
+                doubts=(doubt, doubt_before, doubt_after),
                 facts=_facts(finding, bool(past), bool(future), chroma=picture.model == "yuv" and index > 0),
                 editable=_editable(plane, repaired, finding),
-                levels=finding.levels if finding.kind == "mixed" else (),
                 thorough=not past and not future,
             )
             planes[index] = self.restore(case, index, bits, picture.scale(index).peak, finding.kind == "smeared")
@@ -95,7 +111,7 @@ class Refine(WindowStage):
 def _facts(finding: Finding, has_past: bool, has_future: bool, chroma: bool) -> Plane:
     density = (math.log2(max(finding.density, 0.004)) + 3) / 3
     kinds = (finding.kind == "fixed", finding.kind in ("random", "mixed"), finding.kind == "smeared")
-    return np.array([density, finding.density, *kinds, has_past, has_future, chroma], np.float32)
+    return np.array([density, finding.density, *kinds, has_past, has_future, chroma, False], np.float32)
 
 
 def _editable(given: Plane, repaired: Plane, finding: Finding) -> Plane:
