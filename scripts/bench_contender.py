@@ -1,5 +1,6 @@
 """One contender of bench_peers.py, in a process of its own. Prints its time as ffmpeg's -benchmark does."""
 
+import collections
 import itertools
 import sys
 import time
@@ -74,8 +75,9 @@ def main() -> None:
         "vapoursynth": lambda: with_vapoursynth(name, threads, source, width, height),
     }[tool]()
     if tool == "unspeck":  # loads the kernels
-        small = ([plane[: len(plane) // 4] for plane in planes] for planes in read(source, width, height))
-        list(method(itertools.islice(small, 2)))
+        share = 8 if name == "best" else 1
+        parts = ([plane[: len(plane) // share] for plane in planes] for planes in read(source, width, height))
+        collections.deque(method(itertools.islice(parts, 3)), 0)
     start = time.perf_counter()
     with output.open("wb") as file:
         for planes in method(read(source, width, height)):

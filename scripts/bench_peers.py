@@ -29,7 +29,7 @@ CONTENDERS = {
     "copy": ["frames"],
     "unspeck": ["auto", "iric", "best"],
     "opencv": ["medianBlur 3", "medianBlur 5"],
-    "ffmpeg": ["median", "removegrain=4", "tmedian"],
+    "ffmpeg": ["median", "removegrain=4:4:4", "tmedian"],
     "vapoursynth": ["zsmooth Median", "zsmooth Median + MVTools median"],
 }
 RUNNER = Path(__file__).with_name("bench_contender.py")

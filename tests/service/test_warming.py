@@ -1,11 +1,14 @@
+import contextlib
 import os
 import subprocess
 import sys
 
 import httpx
 import psutil
+import pytest
 
 from tests.service.peers import ANY_PORT, PATIENCE, unspeck_command, until, write_clip
+from unspeck.filters._bands import available_cores
 
 # In a process of its own, where no other test has loaded a kernel. numba takes this lock to compile or to load one.
 SCRIPT = """
@@ -50,3 +53,15 @@ def test_a_new_filter_is_compiled_in_a_child_while_the_stream_goes_on(spawn, tmp
         until(psutil.Process(service.popen.pid).children)
         until(lambda: web.get("/clip").json()["stats"]["filter"] == "iric")
         assert sum(stats["filter"] == "median" for stats in web.get("/clip/stats").json()) > seen + 5
+
+
+@pytest.mark.skipif(available_cores() < 2, reason="needs a second core")
+def test_the_child_that_shares_the_first_compilation_ends_with_the_service(spawn, tmp_path):
+    arguments = ("serve", "demo:", "--http", "off", "--publish", ANY_PORT)
+    service = spawn(unspeck_command(*arguments), env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "empty")})
+    until(psutil.Process(service.popen.pid).children)
+    (child,) = psutil.Process(service.popen.pid).children()
+    service.popen.kill()
+    with contextlib.suppress(psutil.NoSuchProcess):
+        until(lambda: child.status() == psutil.STATUS_ZOMBIE)
+    assert not list(tmp_path.glob("empty/*/spot_shapes.*"))

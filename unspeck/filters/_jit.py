@@ -26,7 +26,7 @@ def kernel(function: Callable[..., Any]) -> Compiled:
 
 def step(function: Callable[..., Any]) -> Compiled:
     """Compile a sizeable function that only kernels call."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return _inner(function)
 
 
 def inline(function: Callable[..., Any]) -> Compiled:
@@ -34,8 +34,15 @@ def inline(function: Callable[..., Any]) -> Compiled:
 
     That spares counting references to its arrays, which takes atomic instructions in the caller's inner loop.
     """
-    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", forceinline=True, _nrt=False, **unwrapped)(function)
+    return _inner(function, forceinline=True, _nrt=False)
+
+
+def _inner(function: Callable[..., Any], **options: bool) -> Compiled:
+    compiled = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+    # numba would compile it anew for each constant that it is called with. LLVM propagates those in any case.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
+    return compiled
 
 
 def for_any_byte_planes(compiled: Any, count: int) -> Compiled:

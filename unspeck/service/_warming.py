@@ -3,7 +3,7 @@
 import gc
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from unspeck.filters._chain import Chain
 from unspeck.filters._defect_map import DefectMap
 from unspeck.filters._picture import Picture, Plane
-from unspeck.filters._syntax import parse
+from unspeck.filters._stage import Preset, Stage
+from unspeck.filters._syntax import Recipe, parse
 from unspeck.pipelines._frame import Frame
 from unspeck.pipelines._frame_metrics import parse_metrics
 from unspeck.pipelines._noise import parse_noise
@@ -35,12 +36,25 @@ def runner_for(treatment: Treatment, threads: int | None) -> Runner:
     )
 
 
-def warm(job: Job) -> Readiness:
+def stages_of(job: Job) -> list[Stage]:
+    # A real defect map would not fit the small pictures that warm a chain.
+    recipes = parse(job.treatment.filter, lambda _: DefectMap(np.array([[5, 5]])))
+    return [stage for recipe in recipes for stage in recipe.build().expand()]
+
+
+@dataclass
+class _Part(Preset):
+    job: Job
+    stages: slice
+
+    def expand(self) -> list[Stage]:
+        return stages_of(self.job)[self.stages]
+
+
+def warm(job: Job, stages: slice = slice(None)) -> Readiness:
     """A blind filter runs other kernels for other damage, so it is shown each kind, in each of its modes."""
     runner = runner_for(job.treatment, threads=1)
-    # A real defect map would not fit these small pictures.
-    recipes = parse(job.treatment.filter, lambda _: DefectMap(np.array([[5, 5]])))
-    runner.chain = chain = Chain(recipes, threads=1)
+    runner.chain = chain = Chain([Recipe("part", _Part, {"job": job, "stages": stages})], threads=1)
     for economy in range(chain.cheaper_modes + 1):
         chain.economy = economy
         for pictures in _clips(job):

@@ -15,12 +15,12 @@ from unspeck.filters._picture import Picture
 from unspeck.pipelines._frame import Frame
 from unspeck.pipelines._runner import Runner
 from unspeck.pipelines._views import render_view
-from unspeck.service._compiling import warm_aside
+from unspeck.service._compiling import warm_up
 from unspeck.service._loop import Loop
 from unspeck.service._messages import Done, Flush, Job, Orders, Readiness, Result, Status, Work
 from unspeck.service._settings import Treatment
 from unspeck.service._sockets import Refusals, Socket, connect, try_send
-from unspeck.service._warming import runner_for, warm
+from unspeck.service._warming import runner_for
 from unspeck.service._wire import Refusal, decode, encode
 
 HEARTBEAT_SECONDS = 0.25
@@ -95,7 +95,7 @@ class Worker:
         while job := self._to_warm.get():
             if job in self._jobs:
                 try:
-                    readiness = warm_aside(job, self._stopping) if self._lanes else warm(job)
+                    readiness = warm_up(job, self._stopping, streams_run=bool(self._lanes))
                 except Exception as error:
                     readiness = Readiness(job, error=_explain(error))
                 self._loop.call(self._warmed, readiness)

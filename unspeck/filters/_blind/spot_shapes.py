@@ -76,7 +76,8 @@ def _frame_of(plane: Plane, box: tuple[int, int, int, int], away: int, sign: int
 def _is_cross(plane: Plane, y: int, x: int, least_height: float, unit: float) -> bool:
     low, ground, high = _frame_of(plane, (y, y, x, x), 2, 1)
     weakest, arms, strongest = _frame_of(plane, (y, y, x, x), 1, 1)
-    corners = sum([_at(plane, y + dy, x + dx, 1) for dy in (-1, 1) for dx in (-1, 1)]) / 4 - ground
+    above = _at(plane, y - 1, x - 1, 1) + _at(plane, y - 1, x + 1, 1)
+    corners = (above + _at(plane, y + 1, x - 1, 1) + _at(plane, y + 1, x + 1, 1)) / 4 - ground
     height, arms = _at(plane, y, x, 1) - ground, arms - ground
     further_low, _, further_high = _frame_of(plane, (y, y, x, x), 3, 1)
     slack = 0.5 if ground < DARK * unit else 1.0  # on a dark ground it may be a star
