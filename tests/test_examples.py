@@ -7,6 +7,7 @@ from pathlib import Path
 import cv2
 import numba
 import numpy as np
+import pytest
 
 from tests.scenes import pan, psnr, salted
 from unspeck.filters import _bands, _canvas, _picture, _stage, _vector
@@ -35,3 +36,21 @@ def test_the_filter_in_the_architecture_page_works():
     plane = np.full((9, 9), 50, np.uint8)
     plane[4, 4] = 200
     assert names["Clip"](slack=7).filter(_canvas.copy(plane), _picture.Scale()).max() == 57
+
+
+def test_the_readme_s_python_works():
+    truth = pan(3)
+    frames = [salted(frame, 0.2, seed) for seed, frame in enumerate(truth)]
+    names = {"image": frames[0], "frames": frames}
+    exec(python_block("README.md"), names)
+    assert min(psnr(truth[0], names["still"]), psnr(truth, names["video"]), psnr(truth, names["live"])) > 33
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

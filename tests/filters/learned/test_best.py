@@ -1,11 +1,13 @@
 from importlib import resources
 
+import cv2
 import numpy as np
 import pytest
 
 import unspeck
 from tests.scenes import pan, photo, psnr, randomised, salted
 from unspeck.filters._learned import inference
+from unspeck.filters._learned.flow import find_flow, moved
 
 
 def run(frames, chain):
@@ -56,3 +58,17 @@ def test_a_flash_of_light_is_dirt_only_when_it_is_alone(crowd):
         frames[2, 100:107, x : x + 7] = 240
         frames[:, 150:153, x : x + 3] = 240 if crowd else 18
     assert np.array_equal(run(frames, "best"), frames) == crowd
+
+
+@pytest.mark.parametrize("shape", [(63, 200), (64, 64), (64, 1500), (601, 64), (1201, 65), (131, 97)])
+def test_flow_aligns_a_pan_at_any_shape(shape):
+    scene = cv2.GaussianBlur(randomised(np.zeros(np.add(shape, 4), np.uint8), 1), (0, 0), 2)
+    scene = cv2.normalize(scene, None, 0, 255, cv2.NORM_MINMAX)
+    current, other = scene[:-4, :-4], scene[2:-2, 4:]
+    flow = find_flow(current, other)
+    if min(shape) < 64:
+        assert not flow.any()
+        return
+    for step in (1, 2):  # as chroma, too
+        aligned, wanted = moved(other[::step, ::step].copy(), flow), current[::step, ::step]
+        assert np.median(cv2.absdiff(aligned, wanted)) < np.median(cv2.absdiff(other, current)) / 3

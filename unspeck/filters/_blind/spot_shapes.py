@@ -7,7 +7,7 @@ into a plus with dark corners, where a round light would have bright ones.
 import numpy as np
 
 from unspeck.filters._bands import in_bands
-from unspeck.filters._blind.diagnose import DARK
+from unspeck.filters._blind.spike_sample import DARK
 from unspeck.filters._blind.spikes import ring_extremes
 from unspeck.filters._jit import inline, kernel, step
 from unspeck.filters._picture import Plane
