@@ -178,8 +178,8 @@ def test_subscriptions_by_name_and_for_stats_only(serve, tmp_path):
 
 
 def test_compiling_is_neither_latency_nor_readiness(serve, monkeypatch):
-    compiled, warm = threading.Event(), _worker.warm
-    monkeypatch.setattr(_worker, "warm", lambda job: compiled.wait() and warm(job))
+    compiled, warm = threading.Event(), _worker.warm_up
+    monkeypatch.setattr(_worker, "warm_up", lambda *given, **named: compiled.wait() and warm(*given, **named))
     service = serve(http=ANY_PORT)
     subscriber = service.subscriber()
     push_all(service.addresses["listen"], [np.full((8, 8), 9, np.uint8)])

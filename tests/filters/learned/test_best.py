@@ -1,3 +1,4 @@
+import itertools
 from importlib import resources
 
 import cv2
@@ -69,6 +70,6 @@ def test_flow_aligns_a_pan_at_any_shape(shape):
     if min(shape) < 64:
         assert not flow.any()
         return
-    for step in (1, 2):  # as chroma, too
-        aligned, wanted = moved(other[::step, ::step].copy(), flow), current[::step, ::step]
+    for step, method in itertools.product((1, 2), (cv2.INTER_LINEAR, cv2.INTER_CUBIC)):  # 2 as for chroma
+        aligned, wanted = moved(other[::step, ::step].copy(), flow, method), current[::step, ::step]
         assert np.median(cv2.absdiff(aligned, wanted)) < np.median(cv2.absdiff(other, current)) / 3

@@ -1,3 +1,8 @@
+import contextlib
+import os
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PIL import Image, ImageSequence
@@ -6,6 +11,7 @@ from tests.media_files import clean, frames_of, make, mentions, samples, video_s
 from tests.scenes import psnr
 from unspeck import UnspeckError
 from unspeck.pipelines._files.containers import CONTAINERS
+from unspeck.pipelines._files.encoder import Encoder
 
 COLOUR = ("color_range", "color_space", "color_transfer", "color_primaries")
 BRIEF = {"seconds": 0.2}
@@ -222,3 +228,19 @@ def test_an_animation_keeps_its_colours_transparency_and_times(tmp_path, suffix)
         return [((rgba * (rgba[..., 3:] > 0)).tolist(), round(duration)) for rgba, duration in pages]
 
     assert shown(output) == shown(source)
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.geteuid(), reason="only root may take real-time priority")
+def test_the_av1_encoder_does_not_take_real_time_priority(tmp_path, monkeypatch):
+    policies, encode = set(), Encoder._encode
+
+    def spy(*arguments):
+        for task in Path("/proc/self/task").iterdir():
+            with contextlib.suppress(ProcessLookupError):
+                policies.add(os.sched_getscheduler(int(task.name)))
+        return encode(*arguments)
+
+    monkeypatch.setattr(Encoder, "_encode", spy)
+    clean(make(tmp_path / "in.mkv"), tmp_path / "out.mkv", codec="av1")
+    assert policies
+    assert os.SCHED_FIFO not in policies

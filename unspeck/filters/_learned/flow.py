@@ -23,4 +23,7 @@ def moved(plane: Plane, flow: Plane, interpolation: int = cv2.INTER_CUBIC) -> Pl
     if plane.shape != flow.shape[:2]:
         shrink = np.divide(plane.shape, flow.shape[:2])[::-1]
         flow = cv2.transform(cv2.resize(flow, plane.shape[::-1], interpolation=cv2.INTER_AREA), np.diag(shrink))
-    return cv2.remap(plane, flow, np.empty(0), interpolation | cv2.WARP_RELATIVE_MAP, borderMode=cv2.BORDER_REPLICATE)
+    # WARP_RELATIVE_MAP would spare these two, but OpenCV 5.1 gets it wrong with linear interpolation.
+    rows, columns = (np.arange(size, dtype=np.float32) for size in plane.shape)
+    across, down = flow[..., 0] + columns, flow[..., 1] + rows[:, None]
+    return cv2.remap(plane, across, down, interpolation, borderMode=cv2.BORDER_REPLICATE)

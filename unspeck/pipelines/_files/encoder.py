@@ -19,6 +19,7 @@ from unspeck.pipelines._files.encoder_options import encoder_options
 from unspeck.pipelines._files.findings import Findings
 from unspeck.pipelines._files.losses import warn_of_resizing, warn_of_uneven_times
 from unspeck.pipelines._files.pixel_formats import MATRIX_FOR_RGB, convert
+from unspeck.pipelines._files.priority import keeping_priority
 from unspeck.pipelines._files.traits import Traits
 from unspeck.pipelines._frame import Frame
 
@@ -79,7 +80,8 @@ class Encoder:
         context.options = dict(self._options)
         os.environ.setdefault("SVT_LOG", "1")  # else the AV1 encoder prints a page of its settings
         try:
-            context.open()
+            with keeping_priority():
+                context.open()
         except av.FFmpegError:
             shape = f"{context.width}x{context.height} {self.choice.format} at {float(traits.rate):g} fps"
             raise UnspeckError(f"{self.name} cannot encode {shape}; try another --codec or extension") from None
