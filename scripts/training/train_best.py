@@ -1,4 +1,4 @@
-"""Trains the network of `best` (unspeck/filters/_learned/best.onnx). Needs torch and onnx; about an hour on one core.
+"""Trains the network of `best` (unspeck/filters/_learned/best.onnx). Needs torch and onnx; uses one core.
 
 It learns from what the real chain hands it. The same seed gives the same examples and batches, so a run that was
 stopped goes on from its checkpoint as if it had not been.

@@ -18,8 +18,7 @@ _TILE = 720
 _LEAST_HALF = 160  # a plane is cut in two, for a second core, if the halves are this wide
 _HALO = 32  # about the network's reach, so that tiles meet without a seam
 _GRID = 4  # the network halves the resolution twice
-_SURELY_CLEAN = 0.8
-_LEAST_CHANGE = 2.0
+_SURELY_CLEAN = 0.9
 
 Area = tuple[slice, slice]
 
@@ -37,16 +36,19 @@ class Case(NamedTuple):
     """Worth eight times the work, as a still is."""
 
 
-def restore(case: Case, unit: int, peak: int, *, keep_clean: bool) -> Plane:
-    """With `keep_clean`, a sample that the network believes keeps every bit. `unit` is one 8-bit step."""
+def restore(case: Case, unit: int, peak: int, least_change: float) -> Plane:
+    """A sample keeps every bit if the network believes it, or would move it by less than `least_change` steps.
+
+    `unit` is one 8-bit step. With a `least_change` of 0, no sample is taken to be clean.
+    """
     given, repaired = case.planes[:2]
     out, areas = repaired.copy(), _editable_areas(case.editable)
 
     def restore_area(area: Area) -> None:
         belief, result = _evaluate(case, area, unit)
-        if keep_clean:
-            untouched = (given[area] == repaired[area]) & (np.abs(result - given[area]) < _LEAST_CHANGE * unit)
-            np.copyto(result, given[area], where=untouched | (belief > _SURELY_CLEAN))
+        if least_change:
+            slight = np.abs(result - given[area]) < least_change * unit
+            np.copyto(result, given[area], where=slight | (belief > _SURELY_CLEAN))
         np.copyto(out[area], np.clip(result + 0.5, 0, peak), casting="unsafe", where=case.editable[area])
 
     side_by_side(lambda n: restore_area(areas[n]), len(areas))

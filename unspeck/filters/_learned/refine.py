@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from unspeck.filters._blind.diagnose import Finding
+from unspeck.filters._blind.diagnose import Finding, Kind
 from unspeck.filters._blind.impulses import Impulses
 from unspeck.filters._blind.tiles import TILE_HEIGHT, TILE_WIDTH
 from unspeck.filters._gauge import as_8bit, used_bits
@@ -17,6 +17,9 @@ from unspeck.filters._learned.inference import CONDEMNED, DOUBTED, Case, restore
 from unspeck.filters._picture import Picture, Plane
 from unspeck.filters._temporal.align import detail_index
 from unspeck.filters._temporal.window import WindowStage
+
+_LEAST_CHANGE = {"smeared": 0, "random": 4, "mixed": 4}
+"""In 8-bit steps. A codec leaves no sample clean, and a faint random impulse is more likely the picture's own grain."""
 
 
 class Testimony(NamedTuple):
@@ -101,11 +104,11 @@ class Refine(WindowStage):
                 editable=_editable(plane, repaired, finding),
                 thorough=not past and not future,
             )
-            planes[index] = self.restore(case, index, bits, picture.scale(index).peak, finding.kind == "smeared")
+            planes[index] = self.restore(case, index, bits, picture.scale(index).peak, finding.kind)
         return replace(picture, planes=tuple(planes))
 
-    def restore(self, case: Case, index: int, bits: int, peak: int, smeared: bool) -> Plane:
-        return restore(case, 1 << (bits - 8), peak, keep_clean=not smeared)
+    def restore(self, case: Case, index: int, bits: int, peak: int, kind: Kind) -> Plane:
+        return restore(case, 1 << (bits - 8), peak, _LEAST_CHANGE.get(kind, 1))
 
 
 def _facts(finding: Finding, has_past: bool, has_future: bool, chroma: bool) -> Plane:
