@@ -73,3 +73,13 @@ def test_flow_aligns_a_pan_at_any_shape(shape):
     for step, method in itertools.product((1, 2), (cv2.INTER_LINEAR, cv2.INTER_CUBIC)):  # 2 as for chroma
         aligned, wanted = moved(other[::step, ::step].copy(), flow, method), current[::step, ::step]
         assert np.median(cv2.absdiff(aligned, wanted)) < np.median(cv2.absdiff(other, current)) / 3
+
+
+@pytest.mark.parametrize("dirty_frames", [1, 2])
+def test_a_lone_speck_goes_once_the_footage_has_proved_to_be_film(dirty_frames):
+    frames = np.random.default_rng(0).normal(150, 1, (9, 120, 300)).round().astype(np.uint8)
+    for n in range(dirty_frames):
+        for x in (40, 140, 240):
+            frames[1 + 2 * n, 20:28, x : x + 8] = 20
+    frames[6, 90:95, 100:105] = 60
+    assert (run(frames, "best")[6].min() > 130) == (dirty_frames == 2)

@@ -27,6 +27,7 @@ _FLICKER_CELL = 2 * BLOCK
 _REPEAT = 20  # the most that re-encoding makes a repeated frame differ
 _BLATANT = 30_000  # area times squared contrast
 _CROWD = 64
+_FILM_FRAMES = 24  # two blatantly dirty frames among this many show that the others are film too
 
 
 @dataclass
@@ -40,11 +41,12 @@ class Dirt(WindowStage):
 
     strength: float = option(1.0, STRENGTH_HELP, 0.25, 4)
     size: int = option(48, BLOTCH_HELP, 1, 512)
-    wary: bool = option(False, "act only on frames with several blatant blotches, for footage that may not be film")
+    wary: bool = option(False, "act only while frames have several blatant blotches, for what may not be film")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._aligners: dict[int, Aligner] = collections.defaultdict(Aligner)
+        self._blatant: collections.deque[bool] = collections.deque(maxlen=_FILM_FRAMES)
 
     @property
     def lookahead(self) -> int:
@@ -67,7 +69,8 @@ class Dirt(WindowStage):
         mask, blotches = find_blotches(
             plane8, (a, b), (raw_a, raw_b), least, self.size**2, one_sided=math.prod(aligned) > 0
         )
-        if not len(blotches) or (self.wary and _count_blatant(plane8, mask, blotches) < 2):
+        self._blatant.append(self.wary and _count_blatant(plane8, mask, blotches) >= 2)
+        if not len(blotches) or (self.wary and not self._blatant[-1] and sum(self._blatant) < 2):
             return current.diagnosed(Diagnosis())
         planes, density = [], cv2.countNonZero(mask) / mask.size
         for index, plane in enumerate(current.planes):
