@@ -106,3 +106,15 @@ def test_importing_loads_nothing_heavy():
         "import sys, unspeck; unspeck.denoise; print({'zmq', 'starlette', 'uvicorn', 'onnxruntime'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("chain", ["iric", "tree", "tmedian", "tmedian,iric", "auto", "find-levels,fill-smooth"])
+def test_av_results_are_the_caller_s_to_keep_and_to_draw_on(chain):
+    packed = [salted(frame, 0.1, seed) for seed, frame in enumerate(pan(5, 216, 192))]
+    frames = [av.VideoFrame.from_ndarray(samples.copy(), format="yuv420p") for samples in packed]
+    kept = [(frame, frame.to_ndarray().copy()) for frame in unspeck.denoise_stream(frames, chain)]
+    for (earlier, expected), result in zip(kept, unspeck.denoise_stream(frames, chain), strict=True):
+        np.testing.assert_array_equal([earlier.to_ndarray(), result.to_ndarray()], [expected] * 2)
+        for plane in result.planes:
+            plane.update(bytes(plane.buffer_size))
+    np.testing.assert_array_equal([frame.to_ndarray() for frame in frames], packed)

@@ -10,7 +10,7 @@ from unspeck._errors import UsageError
 from unspeck.filters import _canvas
 from unspeck.filters._bands import available_cores, using_threads
 from unspeck.filters._fields import for_field, split_fields, weave
-from unspeck.filters._picture import Picture, Plane
+from unspeck.filters._picture import Packed, Picture, Plane
 from unspeck.filters._stage import Stage
 from unspeck.filters._syntax import Recipe
 
@@ -84,6 +84,11 @@ class Chain:
         finished = self._run([[] for _ in self._fields], flush=True)
         self._format, self._fields = None, []
         return finished
+
+    def has_let_go(self, result: Picture) -> bool:
+        """Whether a result's planes are its own: not the caller's, and not kept by any stage as its past."""
+        forgets = not self.memory and not self.lookahead
+        return all(isinstance(plane.base, Packed) or (forgets and _canvas.is_canvas(plane)) for plane in result.planes)
 
     def _run(self, inputs: list[list[Picture]], *, flush: bool) -> list[Picture]:
         outputs = []

@@ -50,7 +50,7 @@ def denoise_stream(
     """
     runner = Runner(filter, threads=threads, measure=False)
     held = runner.chain.lookahead > 0
-    return (_unwrap(frame) for frame in runner.run(_wrap(item, copy=held) for item in frames))
+    return (_unwrap(frame, runner.chain) for frame in runner.run(_wrap(item, copy=held) for item in frames))
 
 
 class Denoiser:
@@ -68,7 +68,7 @@ class Denoiser:
 
     def __call__(self, frame: AnyFrame) -> AnyFrame:
         (result,) = self._runner.push(_wrap(frame, copy=False))
-        return _unwrap(result)
+        return _unwrap(result, self._runner.chain)
 
 
 def detect(image: NDArray[Any], detector: str = "find-levels", *, threads: int | None = None) -> NDArray[np.bool_]:
@@ -89,5 +89,7 @@ def _wrap(item: NDArray[Any] | av.VideoFrame, *, copy: bool) -> Frame:
     return frame_from_av(item) if isinstance(item, av.VideoFrame) else frame_from_array(item, copy=copy)
 
 
-def _unwrap(frame: Frame) -> Any:
-    return av_from_frame(frame, copy=copy_into) if isinstance(frame.origin, av.VideoFrame) else array_from_frame(frame)
+def _unwrap(frame: Frame, chain: Chain) -> Any:
+    if isinstance(frame.origin, av.VideoFrame):
+        return av_from_frame(frame, share=chain.has_let_go(frame.picture), copy=copy_into)
+    return array_from_frame(frame)

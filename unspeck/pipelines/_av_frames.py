@@ -12,7 +12,7 @@ from av.video.frame import PictureType
 from av.video.reformatter import ColorRange
 
 from unspeck._errors import UnspeckError
-from unspeck.filters._picture import Model, Packed, Picture, Plane
+from unspeck.filters._picture import Model, Picture, Plane
 from unspeck.pipelines._frame import Frame, check_size
 
 _PLANAR = re.compile(r"(gray|yuv[ja]?4\d\dp|gbra?p)((9|10|12|14|16)le)?")
@@ -120,25 +120,25 @@ def _planar_like(origin: av.VideoFrame) -> av.VideoFrame:
 
 def _wrapped(picture: Picture, origin: av.VideoFrame) -> av.VideoFrame | None:
     """A frame over the picture's own memory, if it is laid out as PyAV can take it and has nothing else to carry."""
-    buffer, name = picture.planes[0].base, origin.format.name
-    if not isinstance(buffer, Packed) or name not in ("yuv420p", "yuvj420p") or picture.width % 2 or picture.height % 2:
+    name = origin.format.name
+    if name not in ("yuv420p", "yuvj420p") or picture.width % 2 or picture.height % 2:
         return None
     if origin.interlaced_frame or origin.side_data:
         return None
-    return av.VideoFrame.from_numpy_buffer(np.asarray(buffer).reshape(-1, picture.width), name)
+    return av.VideoFrame.from_dlpack(picture.planes, name)
 
 
 def av_from_frame(
-    frame: Frame, *, planar: bool = False, copy: Callable[[Plane, Plane], None] = np.copyto
+    frame: Frame, *, planar: bool = False, share: bool = False, copy: Callable[[Plane, Plane], None] = np.copyto
 ) -> av.VideoFrame:
     """A new PyAV frame. It has the timing, tags, side data and, unless `planar`, the format of the one it came from.
 
-    Palette and Bayer frames cannot be rebuilt exactly, and always come back as planar RGB. A caller that has
-    loaded numba anyway can offer a faster `copy`.
+    Palette and Bayer frames cannot be rebuilt exactly, and always come back as planar RGB. With `share`, nothing
+    else holds the planes, and the frame may keep them. A caller that has loaded numba can offer a faster `copy`.
     """
     picture = frame.picture
     origin = frame.origin if isinstance(frame.origin, av.VideoFrame) else None
-    video = _wrapped(picture, origin) if origin and not planar else None
+    video = _wrapped(picture, origin) if origin and share else None
     if video is None:
         video = _planar_like(origin) if origin else av.VideoFrame(picture.width, picture.height, planar_format(frame))
         planes = picture.planes if frame.alpha is None else (*picture.planes, frame.alpha)
