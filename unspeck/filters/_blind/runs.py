@@ -38,7 +38,7 @@ def list_runs(plane: Plane, earlier: Plane | None, suspect: Plane, least_step: i
             )
         ]
 
-    return np.concatenate(in_bands(search, len(plane), least=256))
+    return np.concatenate(in_bands(search, len(plane), least=512))
 
 
 @inline

@@ -69,7 +69,7 @@ def survey(plane: Plane, threshold: int) -> Survey:
     rows, columns = grid_shape(plane)
     counts = np.zeros((6, rows, columns), np.int64)
     examples = np.full((rows, columns, 3 + _EXAMPLES // (rows * columns), 2), -1, np.int64)
-    in_bands(_survey, rows, plane, _row_step(plane), threshold, counts, examples, least=4)
+    in_bands(_survey, rows, plane, _row_step(plane), threshold, counts, examples, least=8)
     return Survey._make([*counts, examples])
 
 

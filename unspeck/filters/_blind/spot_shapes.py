@@ -49,7 +49,7 @@ def list_spots(plane: Plane, earlier: Plane | None, size: int, unit: float, stre
         before = plane if earlier is None else earlier
         return found[: _search(top, bottom, plane, before, earlier is not None, size, unit, least_step, least, found)]
 
-    return np.concatenate(in_bands(search, len(plane), least=256))
+    return np.concatenate(in_bands(search, len(plane), least=512))
 
 
 @inline
