@@ -27,6 +27,7 @@ _FLICKER_CELL = 2 * BLOCK
 _REPEAT = 20  # the most that re-encoding makes a repeated frame differ
 _BLATANT = 30_000  # area times squared contrast
 _CROWD = 64
+_OUTBREAK = 0.001
 _FILM_FRAMES = 24  # two blatantly dirty frames among this many show that the others are film too
 
 
@@ -46,7 +47,7 @@ class Dirt(WindowStage):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._aligners: dict[int, Aligner] = collections.defaultdict(Aligner)
-        self._blatant: collections.deque[bool] = collections.deque(maxlen=_FILM_FRAMES)
+        self._evidence: collections.deque[float] = collections.deque(maxlen=_FILM_FRAMES)
 
     @property
     def lookahead(self) -> int:
@@ -69,8 +70,7 @@ class Dirt(WindowStage):
         mask, blotches = find_blotches(
             plane8, (a, b), (raw_a, raw_b), least, self.size**2, one_sided=math.prod(aligned) > 0
         )
-        self._blatant.append(self.wary and _count_blatant(plane8, mask, blotches) >= 2)
-        if not len(blotches) or (self.wary and not self._blatant[-1] and sum(self._blatant) < 2):
+        if (self.wary and not self._is_convinced(current, plane8, mask, blotches)) or not len(blotches):
             return current.diagnosed(Diagnosis())
         planes, density = [], cv2.countNonZero(mask) / mask.size
         for index, plane in enumerate(current.planes):
@@ -84,6 +84,13 @@ class Dirt(WindowStage):
                 smooth_fill(plane, _shrunk(mask, plane), current.bits, guide, used_bits=bits, density=density, sweeps=4)
             )
         return replace(current, planes=tuple(planes)).diagnosed(Diagnosis(("dirt",), density))
+
+    def _is_convinced(self, current: Picture, plane8: Plane, mask: Plane, blotches: Plane) -> bool:
+        """Blotches among lights may be lights, so it takes more frames of those. Dropouts leave blotches behind too."""
+        blatant = [blotch for blotch in blotches.tolist() if blotch[2] >= 12 and blotch[2] * blotch[3] ** 2 > _BLATANT]
+        alone = sum(not _is_among_lights(plane8, mask, y, x, contrast) for y, x, _, contrast in blatant)
+        self._evidence.append(1 if alone >= 2 else 0.25 if len(blatant) >= 2 else 0)
+        return alone >= 2 or sum(self._evidence) >= 2 or current.found("streaks", above=_OUTBREAK)
 
     def _same_scene(self, current: Picture, others: dict[int, Picture], bits: int) -> dict[int, Plane]:
         """The main plane of the nearest two frames of this scene, aligned, by their distance in frames."""
@@ -108,15 +115,10 @@ class Dirt(WindowStage):
         return found
 
 
-def _count_blatant(plane: Plane, mask: Plane, blotches: Plane) -> int:
-    """Count the large, plain blotches, but no bright one among other things as bright: lights come in crowds."""
-    count = 0
-    for y, x, area, contrast in blotches.tolist():
-        if area >= 12 and area * contrast**2 > _BLATANT:
-            near = np.s_[max(0, y - _CROWD) : y + _CROWD, max(0, x - _CROWD) : x + _CROWD]
-            dirty = mask[near] != 0
-            count += contrast < 0 or plane[near][~dirty].max(initial=0) < plane[near][dirty].max() - contrast / 2
-    return count
+def _is_among_lights(plane: Plane, mask: Plane, y: int, x: int, contrast: int) -> bool:
+    near = np.s_[max(0, y - _CROWD) : y + _CROWD, max(0, x - _CROWD) : x + _CROWD]
+    dirty = mask[near] != 0
+    return contrast > 0 and plane[near][~dirty].max(initial=0) >= plane[near][dirty].max() - contrast / 2
 
 
 def _without_flicker(other: Plane, plane: Plane, peak: int) -> Plane:
