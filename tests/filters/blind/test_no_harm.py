@@ -113,3 +113,12 @@ def test_strength_leans_either_way():
     image = randomised(photo(), 0.1)
     gentle, usual, eager = ((unspeck.denoise(image, f"auto=strength={s}") != image).sum() for s in (0.5, 1, 2))
     assert gentle < usual < eager
+
+
+@every_preset
+def test_leaves_survive_a_whip_pan(preset):
+    rng, scene = np.random.default_rng(0), np.full((240, 1000), 190, np.uint8)
+    for centre in rng.integers((1000, 240), size=(150, 2)).tolist():
+        cv2.ellipse(scene, centre, rng.integers(2, 7, 2).tolist(), rng.uniform(0, 180), 0, 360, 40, -1, cv2.LINE_AA)
+    frames = [cv2.GaussianBlur(scene, (3, 3), 0.8)[:, 90 * n :][:, :400] for n in range(6)]
+    np.testing.assert_array_equal(run(frames, preset), frames)

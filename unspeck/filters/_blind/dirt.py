@@ -27,6 +27,7 @@ _FLICKER_CELL = 2 * BLOCK
 _REPEAT = 20  # the most that re-encoding makes a repeated frame differ
 _BLATANT = 30_000  # area times squared contrast
 _CROWD = 64
+_WHIP = 36  # samples a frame
 _OUTBREAK = 0.001
 _FILM_FRAMES = 24  # two blatantly dirty frames among this many show that the others are film too
 
@@ -70,6 +71,8 @@ class Dirt(WindowStage):
         mask, blotches = find_blotches(
             plane8, (a, b), (raw_a, raw_b), least, self.size**2, one_sided=math.prod(aligned) > 0
         )
+        if len(blotches) and _is_whip_pan(plane8, raw_a, abs(next(iter(aligned)))):
+            return current.diagnosed(Diagnosis())
         if (self.wary and not self._is_convinced(current, plane8, mask, blotches)) or not len(blotches):
             return current.diagnosed(Diagnosis())
         planes, density = [], cv2.countNonZero(mask) / mask.size
@@ -90,7 +93,9 @@ class Dirt(WindowStage):
         blatant = [blotch for blotch in blotches.tolist() if blotch[2] >= 12 and blotch[2] * blotch[3] ** 2 > _BLATANT]
         alone = sum(not _is_among_lights(plane8, mask, y, x, contrast) for y, x, _, contrast in blatant)
         self._evidence.append(1 if alone >= 2 else 0.25 if len(blatant) >= 2 else 0)
-        return alone >= 2 or sum(self._evidence) >= 2 or current.found("streaks", above=_OUTBREAK)
+        # After clean frames, one such frame is more likely a jolt of the camera.
+        from_the_start = alone >= 2 and len(self._evidence) <= 3
+        return from_the_start or sum(self._evidence) >= 2 or current.found("streaks", above=_OUTBREAK)
 
     def _same_scene(self, current: Picture, others: dict[int, Picture], bits: int) -> dict[int, Plane]:
         """The main plane of the nearest two frames of this scene, aligned, by their distance in frames."""
@@ -113,6 +118,18 @@ class Dirt(WindowStage):
                     open_sides.add(away)
                     found[away] = _without_flicker(moved, plane, current.scale(lead).peak)
         return found
+
+
+def _is_whip_pan(plane: Plane, other: Plane, frames_apart: int) -> bool:
+    """Whether the camera moves faster than blocks can be followed, so that real leaves and glints look new."""
+    shrink = 8 if len(plane) > 600 else 4
+    if min(plane.shape) < 16 * shrink:
+        return False
+    small = (
+        cv2.resize(each, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA) for each in (plane, other)
+    )
+    shift, certainty = cv2.phaseCorrelate(next(small).astype(np.float32), next(small).astype(np.float32))
+    return certainty > 0.35 and math.hypot(*shift) * shrink > _WHIP * frames_apart
 
 
 def _is_among_lights(plane: Plane, mask: Plane, y: int, x: int, contrast: int) -> bool:
