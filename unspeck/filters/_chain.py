@@ -55,7 +55,7 @@ class Chain:
         if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
             raise UsageError(f"threads must be a whole number of at least 1, not {threads!r}")
         self._recipes = recipes
-        self._threads = int(threads or available_cores())
+        self.threads = int(threads or available_cores())
         self._format: tuple[Any, ...] | None = None
         self._fields: list[list[Stage]] = []
         stages = _build(recipes)
@@ -92,7 +92,7 @@ class Chain:
 
     def _run(self, inputs: list[list[Picture]], *, flush: bool) -> list[Picture]:
         outputs = []
-        with using_threads(self._threads):
+        with using_threads(self.threads):
             for stages, pictures in zip(self._fields, inputs, strict=True):
                 for stage in stages:
                     stage.economy = self.economy

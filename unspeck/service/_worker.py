@@ -11,6 +11,7 @@ from typing import Any
 import zmq
 
 from unspeck._errors import UnspeckError
+from unspeck.filters._bands import available_cores
 from unspeck.filters._picture import Picture
 from unspeck.pipelines._frame import Frame
 from unspeck.pipelines._runner import Runner
@@ -77,8 +78,12 @@ class Worker:
             self._obey(message)
             return
         if message.lane not in self._lanes:
-            self._lanes[message.lane] = _Lane(message.lane, self._threads, self._send_soon)
+            self._lanes[message.lane] = _Lane(message.lane, self._threads_each, self._send_soon)
         self._lanes[message.lane].inbox.put((message, pictures, self._heard))
+
+    def _threads_each(self) -> int:
+        """By default the streams share the cores, since splitting a frame helps only where a core is idle."""
+        return self._threads or max(1, available_cores() // max(1, len(self._lanes)))
 
     def _obey(self, orders: Orders) -> None:
         known, self._jobs = self._jobs, {job: self._jobs.get(job) for job in orders.jobs}
@@ -109,7 +114,7 @@ class Worker:
 class _Lane:
     """One stream's thread and temporal state. The service's credits bound its inbox."""
 
-    def __init__(self, number: int, threads: int | None, send: Callable[[list[Any]], None]) -> None:
+    def __init__(self, number: int, threads: Callable[[], int], send: Callable[[list[Any]], None]) -> None:
         self.inbox: queue.SimpleQueue[tuple[Work | Flush, list[Picture], float] | None] = queue.SimpleQueue()
         self._number, self._threads, self._send = number, threads, send
         self._runner: Runner | None = None
@@ -134,7 +139,8 @@ class _Lane:
         if self._runner is None or work.job.treatment != self._treatment:
             self._flush()
             self._treatment = work.job.treatment
-            self._runner = runner_for(self._treatment, self._threads)
+            self._runner = runner_for(self._treatment, None)
+        self._runner.chain.threads = self._threads()
         self._runner.chain.economy = min(work.economy, self._runner.chain.cheaper_modes)
         frame.charge("worker_queue", frame.captured)
         self._return(self._runner.push(frame))
