@@ -82,15 +82,12 @@ def measure(tool: str, method: str, size: str, cores: int, folder: Path, python:
 def plot(results: dict[tuple[str, str], Result], title: str, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure((8, 4.6), layout="constrained")
+    figure = Figure((8, 5.2), layout="constrained")
     axes = figure.subplots()
-    for n, ((tool, method), result) in enumerate(results.items()):
+    for ((tool, method), result), marker in zip(results.items(), itertools.cycle("osD^v<>PX*h")):
         colour = "tab:red" if tool == "unspeck" else "dimgray"
-        axes.plot(result.fps, result.psnr, "o", color=colour)
-        offset = (0, 7) if n % 2 else (0, -13)
-        axes.annotate(
-            f"{tool} {method}", result[:2], offset, textcoords="offset points", ha="center", size=8, color=colour
-        )
+        axes.plot(result.fps, result.psnr, marker, color=colour, label=f"{tool} {method}")
+    figure.legend(loc="outside lower center", ncols=3, fontsize=8)
     axes.set(xscale="log", xlabel="frames a second, two cores", ylabel="PSNR (dB)", title=title)
     axes.margins(0.15, 0.1)
     axes.grid(alpha=0.3)
