@@ -15,7 +15,7 @@ from unspeck.filters._stage import Stage
 from unspeck.filters._syntax import Recipe
 
 
-def _build(recipes: Sequence[Recipe]) -> list[Stage]:
+def build_stages(recipes: Sequence[Recipe]) -> list[Stage]:
     return [stage for recipe in recipes for stage in recipe.build().expand()]
 
 
@@ -58,7 +58,7 @@ class Chain:
         self.threads = int(threads or available_cores())
         self._format: tuple[Any, ...] | None = None
         self._fields: list[list[Stage]] = []
-        stages = _build(recipes)
+        stages = build_stages(recipes)
         self.lookahead = sum(stage.lookahead for stage in stages)
         self.memory = sum(stage.memory for stage in stages)
         self.cheaper_modes = max(stage.cheaper_modes for stage in stages)
@@ -73,7 +73,7 @@ class Chain:
             finished = self.flush()
             self._format = layout
             recipes = [self._recipes] if len(fields) == 1 else [for_field(self._recipes, picture, n) for n in (0, 1)]
-            self._fields = [_build(field) for field in recipes]
+            self._fields = [build_stages(field) for field in recipes]
         if lasting and not self._fields[0][0].needs_canvases:
             return finished + self._run([[field] for field in fields], flush=False)
         copies = [[replace(field, planes=tuple(map(_canvas.copy, field.planes)), diagnosis=None)] for field in fields]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from unspeck.filters._chain import Chain
+from unspeck.filters._chain import Chain, build_stages
 from unspeck.filters._defect_map import DefectMap
 from unspeck.filters._picture import Picture, Plane
 from unspeck.filters._stage import Preset, Stage
@@ -38,8 +38,7 @@ def runner_for(treatment: Treatment, threads: int | None) -> Runner:
 
 def stages_of(job: Job) -> list[Stage]:
     # A real defect map would not fit the small pictures that warm a chain.
-    recipes = parse(job.treatment.filter, lambda _: DefectMap(np.array([[5, 5]])))
-    return [stage for recipe in recipes for stage in recipe.build().expand()]
+    return build_stages(parse(job.treatment.filter, lambda _: DefectMap(np.array([[5, 5]]))))
 
 
 @dataclass
