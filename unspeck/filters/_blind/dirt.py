@@ -26,9 +26,9 @@ _LEAST_CONTRAST = 11
 _FLICKER_CELL = 2 * BLOCK
 _REPEAT = 20  # the most that re-encoding makes a repeated frame differ
 _BLATANT = 30_000  # area times squared contrast
-_CROWD = 64
+_CROWD = 64  # how far to look for other lights
 _WHIP = 36  # samples a frame
-_OUTBREAK = 0.001
+_OUTBREAK = 0.001  # the share of samples in dropouts
 _FILM_FRAMES = 24  # two blatantly dirty frames among this many show that the others are film too
 
 
@@ -73,7 +73,8 @@ class Dirt(WindowStage):
         )
         if len(blotches) and _is_whip_pan(plane8, raw_a, abs(next(iter(aligned)))):
             return current.diagnosed(Diagnosis())
-        if (self.wary and not self._is_convinced(current, plane8, mask, blotches)) or not len(blotches):
+        convinced = not self.wary or self._weigh_evidence(current, plane8, mask, blotches)  # clean frames count too
+        if not convinced or not len(blotches):
             return current.diagnosed(Diagnosis())
         planes, density = [], cv2.countNonZero(mask) / mask.size
         for index, plane in enumerate(current.planes):
@@ -88,8 +89,11 @@ class Dirt(WindowStage):
             )
         return replace(current, planes=tuple(planes)).diagnosed(Diagnosis(("dirt",), density))
 
-    def _is_convinced(self, current: Picture, plane8: Plane, mask: Plane, blotches: Plane) -> bool:
-        """Blotches among lights may be lights, so it takes more frames of those. Dropouts leave blotches behind too."""
+    def _weigh_evidence(self, current: Picture, plane8: Plane, mask: Plane, blotches: Plane) -> bool:
+        """Note this frame's evidence, and tell whether to treat the footage as dirty.
+
+        Blotches among lights may be lights, so it takes more frames of those. Dropouts leave blotches behind too.
+        """
         blatant = [blotch for blotch in blotches.tolist() if blotch[2] >= 12 and blotch[2] * blotch[3] ** 2 > _BLATANT]
         alone = sum(not _is_among_lights(plane8, mask, y, x, contrast) for y, x, _, contrast in blatant)
         self._evidence.append(1 if alone >= 2 else 0.25 if len(blatant) >= 2 else 0)
